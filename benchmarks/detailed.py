@@ -9,8 +9,8 @@ from benchmarks.events import SHORT_WINDOW, Case, best_of, working_mb
 from dynamics.batches import take
 from dynamics.detailed import Events, System, respond, trace
 from scenarios import load_scenario
-from sim import events_detailed
-from sim.events_headroom import real_headroom
+from sim.events import detailed_model
+from sim.events.headroom import real_headroom
 from tests.dynamics.reference import DetailedEvent
 
 EVENTS, LOOPED = 20_000, 12
@@ -21,10 +21,10 @@ TOLERANCES = 10.0 ** -np.arange(2, 9, 0.5)
 def islandings(case: Case, count: int) -> tuple[System, Events]:
     """Exchanges spread over the plan's secure window and a fifth beyond it, either way."""
     outcome = case.operate(case.draw(count))
-    events = events_detailed.events(outcome, real_headroom(case.scenario, outcome, np.zeros(count)))
+    events = detailed_model.events(outcome, real_headroom(case.scenario, outcome, np.zeros(count)))
     window_mw = -case.plan.losing_export.limit_mw[0], case.plan.losing_import.limit_mw[0]
     events.import_mw[:] = 1.2 * np.random.default_rng(2).uniform(*window_mw, count)
-    return events_detailed.system(case.scenario, case.plan, 0), events
+    return detailed_model.system(case.scenario, case.plan, 0), events
 
 
 def looped_hz(

@@ -17,12 +17,12 @@ from scenarios.feeder import Feeder
 from scheduler import Scheduler
 from scheduler.inputs import initial_state
 from scheduler.plan import Plan
-from sim import plant_devices
-from sim.calibrate import for_scheduler
-from sim.conditions import Conditions
-from sim.events import measure
-from sim.plant import Outcome, operate
-from sim.weather import make_weather
+from sim.events.calibrate import for_scheduler
+from sim.events.islanding import measure
+from sim.plant import devices
+from sim.plant.operation import Outcome, operate
+from sim.weather.conditions import Conditions
+from sim.weather.provider import make_weather
 from tests.dynamics.reference import ramp_event
 
 EVENTS, LOOPED, FLOWS = 100_000, 40, 20_000
@@ -78,9 +78,9 @@ def peer_loop(case: Case, conditions: Conditions, ours: dict[str, np.ndarray]) -
     """`runpp` and `solve_ivp` for each event. They are handed our clipped outputs and reserves."""
     scenario, feeder = case.scenario, case.scenario.feeder
     output_mw = case.operate(conditions).device_mw
-    asked = plant_devices.requests(scenario, case.plan, 0, initial_state(scenario), conditions)
+    asked = devices.requests(scenario, case.plan, 0, initial_state(scenario), conditions)
     on = case.plan.diesel_on[0].astype(bool)
-    output_mvar = plant_devices.reactive_mvar(scenario, on, asked.asked_mvar, output_mw)
+    output_mvar = devices.reactive_mvar(scenario, on, asked.asked_mvar, output_mw)
     net = pandapower.networks.case33bw()
     for device in scenario.settings.devices:
         pp.create_sgen(net, int(feeder.node_names[scenario.device_nodes[device.name]]), 0.0)

@@ -12,8 +12,8 @@ from scenarios import Scenario, load_scenario
 from scheduler import Scheduler
 from scheduler.inputs import initial_state
 from scheduler.plan import Solve
-from sim.loop import simulate
-from sim.weather import make_weather
+from sim.loop.simulation import simulate
+from sim.weather.provider import make_weather
 
 REPEATS = 5
 NAMES = ("paper33", "secure33")

@@ -10,7 +10,7 @@ from scheduler.inputs import initial_state
 from scheduler.model.build import add_feeder, build_model
 from scheduler.model.controls import Controls
 from scheduler.model.network import Allowance, add_network_limit, ratings_mva
-from sim.weather import make_weather
+from sim.weather.provider import make_weather
 
 
 def whole_problem(scenario: Scenario) -> cp.Problem:

@@ -12,10 +12,10 @@ from scheduler.model.build import build_model
 from scheduler.model.core import Relaxation
 from scheduler.plan import Plan, Solve, Status
 from scheduler.readout import period_costs, read_plan, read_shortfalls, shed_share
-from scheduler.settle import solve_window, without_noise
 from scheduler.solvers import find_master
 from scheduler.solvers.master import relative_gap
 from scheduler.solvers.search import Outcome, Search
+from scheduler.tangent_loop import solve_window, without_noise
 from scheduler.warm_start import WarmStart
 from scheduler.window import Window
 

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
-from sim import cli
+from sim.commands import cli
 
 if TYPE_CHECKING:
     from scenarios.feeder import Feeder
@@ -20,7 +20,7 @@ _NO_FLOW = (
 
 def check_scenario(scenario: "Scenario") -> dict[str, Any]:
     """What `--json` prints. Raises InputError if the series cannot support a run."""
-    from sim import calibrate
+    from sim.events import calibrate
 
     _check_measurements(scenario)
     settings, feeder = scenario.settings, scenario.feeder
@@ -51,7 +51,7 @@ def _check_measurements(scenario: "Scenario") -> None:
         r.actual_mw is not None or r.latest_forecast_mw is not None
         for r in scenario.settings.renewable
     ):
-        from sim.weather import make_weather
+        from sim.weather.provider import make_weather
 
         make_weather(scenario)
 

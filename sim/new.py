@@ -7,7 +7,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from sim import cli
+from sim.commands import cli
 
 
 def new_scenario(example: str, folder: str | os.PathLike[str]) -> Path:

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from sim import cli
+from sim.commands import cli
 
 
 def main(argv: Sequence[str] | None = None) -> int:

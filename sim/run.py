@@ -3,28 +3,18 @@
 import argparse
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sim import cli, single
+from sim.commands import cli, solving
+from sim.results.returned import RunResult
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from scenarios.scenario import Scenario
-    from sim.loop import Simulation, Step
-    from sim.probes import Prober
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class RunResult(single.Result):
-    segments: "pd.DataFrame" = field(repr=False)
-    events: "pd.DataFrame" = field(repr=False)
-    probes: "pd.DataFrame" = field(repr=False)
-    worst_events: "pd.DataFrame" = field(repr=False)
-    traces: "pd.DataFrame" = field(repr=False)
-    outages: "pd.DataFrame" = field(repr=False)
+    from sim.events.probes import Prober
+    from sim.events.step import Step
+    from sim.loop.simulation import Simulation
 
 
 def run_simulation(
@@ -40,14 +30,15 @@ def run_simulation(
     With `out`, the results and their report are written there. If the run is interrupted or
     fails, the periods already done are written before the exception goes on.
     """
-    from sim import results
-    from sim.progress import progress_bar
+    from sim.commands.progress import progress_bar
+    from sim.commands.reporting import try_report
+    from sim.results.folder import claim_folder
 
     scenario = cli.as_scenario(scenario)
-    folder = None if out is None else results.claim_folder(out, "", "run", overwrite)
+    folder = None if out is None else claim_folder(out, "", "run", overwrite)
     with progress_bar(scenario.periods, "period", progress) as bar:
-        from sim.loop import Simulation
-        from sim.probes import Prober
+        from sim.events.probes import Prober
+        from sim.loop.simulation import Simulation
 
         prober = Prober(scenario)
 
@@ -68,17 +59,17 @@ def run_simulation(
                 )
             raise
     result = _finish(scenario, simulation, prober, folder)
-    return replace(result, report=results.try_report(folder)) if folder and report else result
+    return replace(result, report=try_report(folder)) if folder and report else result
 
 
 def _finish(
     scenario: "Scenario", simulation: "Simulation", prober: "Prober", folder: Path | None
 ) -> RunResult:
-    from sim import results
-    from sim.summary import summarise_run
-    from sim.trajectory import join_traces
+    from sim.events.traces import join_traces
+    from sim.results.folder import save_results, uninterrupted
+    from sim.results.summary import summarise_run
 
-    with results.uninterrupted():
+    with uninterrupted():
         run, done = simulation.trajectory(), simulation.periods_done
         periods, probes = run.periods.join(prober.columns(done)), prober.sample(done)
         summary = summarise_run(scenario, run, periods)
@@ -97,22 +88,22 @@ def _finish(
         if scenario.settings.islanding.duration_hours is None:
             del tables["segments"]
         if folder is not None:
-            results.save_results(folder, scenario, summary, tables)
+            save_results(folder, scenario, summary, tables)
     return result
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    return single.main("run", argv, _answer)
+    return solving.main("run", argv, _answer)
 
 
-def _answer(scenario: "Scenario", folder: Path, args: argparse.Namespace) -> single.Answer:
-    from sim.terminal import describe_run
+def _answer(scenario: "Scenario", folder: Path, args: argparse.Namespace) -> solving.Answer:
+    from sim.commands.terminal import describe_run
 
     result = run_simulation(
         scenario, folder, overwrite=args.overwrite, report=False, progress=not args.quiet
     )
     broken = result.summary["verdict"] == "broken" or bool(result.summary["exposed_periods"])
-    return single.Answer(result, describe_run(result), broken)
+    return solving.Answer(result, describe_run(result), broken)
 
 
 if __name__ == "__main__":

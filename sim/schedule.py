@@ -3,22 +3,17 @@
 import argparse
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sim import cli, single
+from sim.commands import cli, solving
+from sim.results.returned import ScheduleResult
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from scenarios.scenario import Scenario
     from scheduler.plan import Plan
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class ScheduleResult(single.Result):
-    plan: "Plan" = field(repr=False)
 
 
 def plan_schedule(
@@ -32,49 +27,53 @@ def plan_schedule(
 
     A window with no solution is a result too: see `summary["status"]` and `shortfalls`.
     """
-    from sim import results
+    from sim.commands.reporting import try_report
+    from sim.results.folder import claim_folder, plain, save_results
+    from sim.results.provenance import summary_header
 
     scenario = cli.as_scenario(scenario)
-    folder = None if out is None else results.claim_folder(out, "", "schedule", overwrite)
+    folder = None if out is None else claim_folder(out, "", "schedule", overwrite)
     from scheduler import Scheduler
     from scheduler.inputs import initial_state
-    from sim import calibrate
-    from sim.weather import make_weather
+    from sim.events import calibrate
+    from sim.weather.provider import make_weather
 
     weather = make_weather(scenario)
     scheduler = Scheduler(calibrate.for_scheduler(scenario))
     plan = scheduler.plan(initial_state(scenario), weather.forecast(0))
     tables = _tables(scenario, plan)
-    summary = results.plain(
-        results.summary_header(scenario, "schedule")
+    summary = plain(
+        summary_header(scenario, "schedule")
         | _totals(plan, tables["periods"])
         | {"shortfalls": tables["shortfalls"].to_dict("records")}
         | {"uncertainty": weather.describe(), "calibration": calibrate.describe(scenario)}
     )
     page = None
     if folder is not None:
-        results.save_results(folder, scenario, summary, tables)
-        page = results.try_report(folder) if report else None
+        save_results(folder, scenario, summary, tables)
+        page = try_report(folder) if report else None
     return ScheduleResult(summary=summary, **tables, plan=plan, folder=folder, report=page)
 
 
 def _tables(scenario: "Scenario", plan: "Plan") -> dict[str, "pd.DataFrame"]:
     import pandas as pd
 
-    from sim import rows
+    from sim.loop import period_rows
 
     periods, shortfalls = [], []
     for t in range(plan.forecast.periods):
         time_h = t * scenario.settings.time.step_minutes / 60
-        blank = rows.blank_row(scenario, t, time_h, scenario.step_h)
+        blank = period_rows.blank_row(scenario, t, time_h, scenario.step_h)
         periods.append(
-            blank | rows.planned_columns(scenario, plan, t) | rows.window_columns(plan, t)
+            blank
+            | period_rows.planned_columns(scenario, plan, t)
+            | period_rows.window_columns(plan, t)
         )
-        shortfalls += rows.shortfall_rows(plan, t, t, time_h)
+        shortfalls += period_rows.shortfall_rows(plan, t, t, time_h)
     return {
         "periods": pd.DataFrame(periods),
-        "shortfalls": pd.DataFrame(shortfalls, columns=rows.SHORTFALL_COLUMNS),
-        "nodes": rows.node_table(range(len(periods)), plan.voltage_pu),
+        "shortfalls": pd.DataFrame(shortfalls, columns=period_rows.SHORTFALL_COLUMNS),
+        "nodes": period_rows.node_table(range(len(periods)), plan.voltage_pu),
     }
 
 
@@ -101,15 +100,15 @@ def _totals(plan: "Plan", periods: "pd.DataFrame") -> dict[str, Any]:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    return single.main("schedule", argv, _answer)
+    return solving.main("schedule", argv, _answer)
 
 
-def _answer(scenario: "Scenario", folder: Path, args: argparse.Namespace) -> single.Answer:
-    from sim.terminal import describe_schedule
+def _answer(scenario: "Scenario", folder: Path, args: argparse.Namespace) -> solving.Answer:
+    from sim.commands.terminal import describe_schedule
 
     result = plan_schedule(scenario, folder, overwrite=args.overwrite, report=False)
     broken = result.summary["periods_without_guarantee"] > 0
-    return single.Answer(result, describe_schedule(result), broken)
+    return solving.Answer(result, describe_schedule(result), broken)
 
 
 if __name__ == "__main__":

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sim import cli
 from sim.campaign.options import RUNS, value_problems
+from sim.commands import cli
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -67,12 +67,13 @@ def run_campaign(
         raise InputError(*problems)
     scenario = cli.as_scenario(scenario)
 
-    from sim import results
     from sim.campaign.cluster import ClusterPool
     from sim.campaign.pools import local_pool
+    from sim.commands.reporting import try_report
+    from sim.results.folder import plain
 
     asked = {"runs": runs, "events_per_period": events_per_period, "precision": precision}
-    given = {name: value for name, value in results.plain(asked).items() if value is not None}
+    given = {name: value for name, value in plain(asked).items() if value is not None}
     pool = local_pool(workers, runs or RUNS) if cluster is None else ClusterPool(cluster)
     with closing(pool):
         from sim.campaign.conduct import Manner, conduct
@@ -83,7 +84,7 @@ def run_campaign(
         place = None if out is None else Path(out).expanduser()
         manner = Manner(resume, overwrite, report, progress)
         folder, found = conduct(scenario, place, given, manner, pool)
-    page = results.try_report(folder) if report and found.tables else None
+    page = try_report(folder) if report and found.tables else None
     return CampaignResult(found.summary, found.tables, folder, page)
 
 

@@ -9,8 +9,8 @@ from functools import partial
 from typing import Any
 
 from scenarios.errors import InputError
-from sim import cli
 from sim.campaign.pools import WorkerDied
+from sim.commands import cli
 
 CONNECT_TIMEOUT_S = 10
 

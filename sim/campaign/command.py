@@ -4,9 +4,9 @@ import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
-from sim import cli
 from sim.campaign import options
 from sim.campaign.api import replay_event, run_campaign
+from sim.commands import cli
 
 CHANGING = ("overrides", "seed", "runs", "events_per_period", "precision", "sweep")
 
@@ -100,12 +100,12 @@ def _replay(args: argparse.Namespace) -> int:
         raise InputError("--replay takes every setting from the campaign's folder; give no others")
     replay = replay_event(folder, args.replay)
 
-    from sim import results
     from sim.campaign.terminal import describe_replay
+    from sim.results.folder import write_csv
 
     path = (args.out or folder) / "replays" / f"{args.replay}.csv"
     path.parent.mkdir(parents=True, exist_ok=True)
-    results.write_csv(path, replay.trace)
+    write_csv(path, replay.trace)
     if replay.differences:
         cli.warn(
             f"it differs from the saved event in {', '.join(replay.differences)}; a solver's time "

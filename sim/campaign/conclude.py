@@ -8,13 +8,15 @@ import pandas as pd
 
 from reports import statistics
 from reports.statistics import Design, Look, Verdict
-from sim import calibrate, results
 from sim.campaign.evidence import Evidence, gather
 from sim.campaign.options import Options
 from sim.campaign.store import Store
 from sim.campaign.tables import campaign_tables
-from sim.causes import CAUSES
-from sim.outages import unused_times_note
+from sim.events import calibrate
+from sim.events.causes import CAUSES
+from sim.loop.outages import unused_times_note
+from sim.results.folder import plain, write_csv, write_json
+from sim.results.provenance import summary_header
 
 MEANS = ("realised_cost", "planned_cost", "load_mwh", "shed_mwh")
 SUMS = ("periods_without_guarantee", "timed_out_windows", "solve_seconds")
@@ -52,7 +54,7 @@ def conclude(store: Store, options: Options, design: Design, look: Look) -> Find
         )
         return _doubted(verdict, doubts)
 
-    summary: dict[str, Any] = results.summary_header(scenario, "campaign") | {
+    summary: dict[str, Any] = summary_header(scenario, "campaign") | {
         "complete": done == look.runs,
         "runs": look.runs,
         "runs_done": done,
@@ -75,9 +77,9 @@ def conclude(store: Store, options: Options, design: Design, look: Look) -> Find
     else:
         summary |= {"verdict": statistics.UNDECIDED, "verdict_reason": "No run finished."}
     for name, table in tables.items():
-        results.write_csv(store.folder / f"{name}.csv", table)
-    results.write_json(store.folder / "summary.json", summary)
-    return Findings(results.plain(summary), tables)
+        write_csv(store.folder / f"{name}.csv", table)
+    write_json(store.folder / "summary.json", summary)
+    return Findings(plain(summary), tables)
 
 
 def _doubts(runs: int, done: int, exposed: list[int]) -> Iterator[str]:

@@ -10,16 +10,17 @@ from typing import Any
 from reports import statistics
 from reports.statistics import Design, Look
 from scenarios import InputError, Scenario
-from sim import results
 from sim.campaign import resume, store, sweep
 from sim.campaign.conclude import Findings, conclude, is_precise
 from sim.campaign.driver import Driver
 from sim.campaign.options import Options, with_defaults
 from sim.campaign.pools import Pool
 from sim.campaign.store import Store
-from sim.progress import progress_bar
-from sim.summary import design_of
-from sim.weather import make_weather
+from sim.commands.progress import progress_bar
+from sim.commands.reporting import try_report
+from sim.results.folder import claim_folder
+from sim.results.summary import design_of
+from sim.weather.provider import make_weather
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ def conduct(
         )
     kind = "sweep" if options.sweep else "campaign"
     replacing = manner.overwrite or manner.resume
-    folder = results.claim_folder(out, scenario.settings.name, kind, replacing)
+    folder = claim_folder(out, scenario.settings.name, kind, replacing)
     with store.locked(folder):
         try:
             stores = _open_stores(folder, scenario, scenarios, options, resumed is not None)
@@ -132,7 +133,7 @@ class _Campaign:
             findings = conclude(each, self.options, design, look)
             campaigns.append((each, design, findings))
             if report and findings.tables and self.options.sweep:
-                results.try_report(each.folder)
+                try_report(each.folder)
         if self.options.sweep:
             changes = self.options.sweep
             findings = sweep.conclude_sweep(self.folder, self.scenario, changes, campaigns, look)

@@ -9,7 +9,7 @@ import numpy as np
 
 from reports.statistics.outages import OUTCOMES
 from scenarios.scenario import Scenario
-from sim.events import FREQUENCY_LIMITS
+from sim.events.islanding import FREQUENCY_LIMITS
 
 WORST_KEPT = 10
 LAST_BIN = 1000

@@ -8,13 +8,13 @@ from typing import Any
 
 from tqdm import tqdm
 
-from sim import cli
 from sim.campaign import tasks
 from sim.campaign.digest import Digest
 from sim.campaign.pools import Pool, WorkerDied
 from sim.campaign.probes import Chunk, Decision, batches
 from sim.campaign.store import Store, event_file
 from sim.campaign.tasks import Failure, Piece
+from sim.commands import cli
 
 POLL_S = 1.0
 

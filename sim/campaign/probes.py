@@ -13,10 +13,11 @@ from dynamics.batches import take
 from scenarios.scenario import Scenario
 from scheduler.inputs import State
 from scheduler.plan import Plan
-from sim import events, plant
-from sim.conditions import Conditions
-from sim.streams import stream
-from sim.weather import Weather
+from sim.events.islanding import measure, trace
+from sim.plant.operation import operate
+from sim.weather.conditions import Conditions
+from sim.weather.provider import Weather
+from sim.weather.streams import stream
 
 CHUNK_DRAWS = 4096
 """Part of the format: changing it changes every probe."""
@@ -68,7 +69,7 @@ class Probes:
 
     def measure(self) -> Columns:
         scenario, chunk, (state, plan) = self.scenario, self.chunk, self.decision
-        outcome = plant.operate(scenario, plan, state, self.conditions, keep_nodes=False)
+        outcome = operate(scenario, plan, state, self.conditions, keep_nodes=False)
         draws = range(chunk.first, chunk.first + chunk.count)
         stem = f"r{self.run}-p{chunk.period}-d"
         return {
@@ -77,13 +78,13 @@ class Probes:
             "period": np.full(chunk.count, chunk.period),
             "time_h": np.full(chunk.count, chunk.period * scenario.step_h),
             "kind": np.array(["probe"], dtype=object).repeat(chunk.count),
-            **events.measure(scenario, plan, outcome, elapsed_h=self.elapsed_h),
+            **measure(scenario, plan, outcome, elapsed_h=self.elapsed_h),
         }
 
     def trace(self, row: int) -> tuple[np.ndarray, np.ndarray]:
         state, plan = self.decision
-        outcome = plant.operate(self.scenario, plan, state, take(self.conditions, np.array([row])))
-        return events.trace(self.scenario, plan, outcome, elapsed_h=float(self.elapsed_h[row]))
+        outcome = operate(self.scenario, plan, state, take(self.conditions, np.array([row])))
+        return trace(self.scenario, plan, outcome, elapsed_h=float(self.elapsed_h[row]))
 
 
 def draw_probes(

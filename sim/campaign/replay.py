@@ -14,8 +14,9 @@ from threadpoolctl import threadpool_limits
 from scenarios import InputError, Scenario, load_scenario
 from sim.campaign.probes import chunk_of, draw_probes
 from sim.campaign.store import saved_options
-from sim.loop import Step, simulate
-from sim.trajectory import trace_table
+from sim.events.step import Step
+from sim.events.traces import trace_table
+from sim.loop.simulation import simulate
 
 EVENT_ID = re.compile(r"r(?P<run>\d+)-(i\d+|p(?P<period>\d+)-d(?P<draw>\d+))")
 Row = dict[str, Any]

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from scenarios import InputError, Scenario, differences, load_scenario
-from sim import results
 from sim.campaign.options import Options, resume_problems
 from sim.campaign.store import MANIFEST, saved_options
+from sim.results.folder import holds_results
 
 ADVICE = "to resume, undo these changes; to keep them, choose another --out or use --overwrite"
 
@@ -49,7 +49,7 @@ def refuse_changes(folder: Path, scenario: Scenario, *others: str) -> None:
 
 def _refuse_other_results(folder: Path) -> None:
     """With no manifest, only a campaign that was stopped before it began may be started over."""
-    if not results.holds_results(folder):
+    if not holds_results(folder):
         return
     summary = _summary(folder)
     if summary["kind"] not in ("campaign", "sweep") or "verdict" in summary:

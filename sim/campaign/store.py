@@ -18,9 +18,11 @@ from typing import Any
 
 from scenarios import InputError, Scenario, save_scenario
 from scenarios.atomic import write_whole
-from sim import cli, results
 from sim.campaign.digest import WORST_KEPT, Digest, Event, rank, worst_of
 from sim.campaign.options import Options
+from sim.commands import cli
+from sim.results.folder import clear_results, holds_results, uninterrupted, write_json
+from sim.results.provenance import FORMAT, summary_header
 
 MANIFEST = Path("checkpoints", "campaign.json")
 _EVENT_FILE = re.compile(r"run-\d+-(islandings|probes-\d+)\.parquet")
@@ -52,10 +54,10 @@ def locked(folder: Path) -> Iterator[None]:
 def begin(folder: Path, scenario: Scenario, options: Options) -> None:
     """Write what a resumed campaign is checked against. The manifest comes last."""
     folder.mkdir(parents=True, exist_ok=True)
-    if results.holds_results(folder):
+    if holds_results(folder):
         # First, so that a folder whose clearing is cut short cannot be resumed.
         (folder / MANIFEST).unlink(missing_ok=True)
-        results.clear_results(folder)
+        clear_results(folder)
     _mark_unfinished(folder, scenario, options)
     save_scenario(scenario, folder)
     _save_options(folder, options)
@@ -71,20 +73,20 @@ def reopen(folder: Path, scenario: Scenario, options: Options) -> None:
 
 
 def _mark_unfinished(folder: Path, scenario: Scenario, options: Options) -> None:
-    header = results.summary_header(scenario, "sweep" if options.sweep else "campaign")
-    results.write_json(folder / "summary.json", header | {"complete": False})
+    header = summary_header(scenario, "sweep" if options.sweep else "campaign")
+    write_json(folder / "summary.json", header | {"complete": False})
 
 
 def _save_options(folder: Path, options: Options) -> None:
     (folder / MANIFEST).parent.mkdir(exist_ok=True)
-    results.write_json(folder / MANIFEST, {"format": results.FORMAT, **asdict(options)})
+    write_json(folder / MANIFEST, {"format": FORMAT, **asdict(options)})
 
 
 def saved_options(folder: Path) -> Options | None:
     """None where no campaign has begun."""
     try:
         saved = json.loads((folder / MANIFEST).read_bytes())
-        if (found := saved.pop("format")) <= results.FORMAT:
+        if (found := saved.pop("format")) <= FORMAT:
             return Options(**saved | {"sweep": tuple(saved["sweep"])})
     except (FileNotFoundError, NotADirectoryError):
         return None
@@ -95,7 +97,7 @@ def saved_options(folder: Path) -> Options | None:
         ) from None
     raise InputError(
         f"{folder / MANIFEST}: is in format {found}, and this version reads format "
-        f"{results.FORMAT}; upgrade islandproof"
+        f"{FORMAT}; upgrade islandproof"
     )
 
 
@@ -124,7 +126,7 @@ class Store:
 
     def commit(self, run: int, files: dict[str, int], digest: Digest, facts: dict) -> None:
         record = {"files": dict(sorted(files.items())), "digest": digest.to_json(), **facts}
-        with results.uninterrupted():
+        with uninterrupted():
             try:
                 for name in files:
                     self._held(name).replace(self._events / name)

@@ -11,9 +11,10 @@ import pyarrow.parquet as pq
 from reports import statistics
 from reports.statistics import Design, Look
 from scenarios import InputError, Scenario, override
-from sim import results
 from sim.campaign.conclude import Findings
 from sim.campaign.store import Store
+from sim.results.folder import plain, write_csv, write_json
+from sim.results.provenance import summary_header
 
 SHOWN = (
     *("verdict", "risk", "runs_done", "events", "insecure_share", "low", "high"),
@@ -49,9 +50,9 @@ def assignments(sweep: str | Mapping[str, Sequence[Any]]) -> tuple[str, ...]:
 
 def _as_toml(value: Any) -> str:
     if isinstance(value, Mapping):
-        pairs = (f"{key} = {json.dumps(item)}" for key, item in results.plain(value).items())
+        pairs = (f"{key} = {json.dumps(item)}" for key, item in plain(value).items())
         return f"{{{', '.join(pairs)}}}"
-    return value if isinstance(value, str) else json.dumps(results.plain(value))
+    return value if isinstance(value, str) else json.dumps(plain(value))
 
 
 def _split(text: str) -> Iterator[str]:
@@ -105,16 +106,16 @@ def conclude_sweep(
         row |= {name: entries.get(name) for name in SHOWN}
         rows.append(row | (_differences(campaigns[0], campaigns[index], look) if index else {}))
     table = pd.DataFrame(rows, columns=["value", "folder", *SHOWN, *DIFFERENCES])
-    summary = results.summary_header(scenario, "sweep") | _combined(key, values, summaries)
+    summary = summary_header(scenario, "sweep") | _combined(key, values, summaries)
     summary["notes"] = list(scenario.notes) + [
         f"{key}={value}: {note}"
         for value, each in zip(values, summaries, strict=True)
         for note in each["notes"]
         if note not in scenario.notes
     ]
-    results.write_csv(folder / "sweep.csv", table)
-    results.write_json(folder / "summary.json", summary)
-    return Findings(results.plain(summary), {"sweep": table})
+    write_csv(folder / "sweep.csv", table)
+    write_json(folder / "summary.json", summary)
+    return Findings(plain(summary), {"sweep": table})
 
 
 def _combined(key: str, values: list[str], summaries: list[dict[str, Any]]) -> dict[str, Any]:

@@ -9,12 +9,12 @@ from reports import statistics
 from reports.statistics import Verdict
 from reports.statistics.outages import OUTCOMES
 from scenarios.scenario import Scenario
-from sim import results
 from sim.campaign.digest import LAST_BIN, NO_VALUE, Digest, bin_widths
 from sim.campaign.evidence import Evidence
-from sim.events import FREQUENCY_LIMITS
-from sim.plant_limits import FAMILIES
-from sim.trajectory import TRACE_COLUMNS
+from sim.events.islanding import FREQUENCY_LIMITS
+from sim.events.traces import TRACE_COLUMNS
+from sim.plant.limits import FAMILIES
+from sim.results.folder import feeder_table
 
 FREQUENCY = ("any", *FREQUENCY_LIMITS)
 DETAILED = (*OUTCOMES, "linear_any")
@@ -47,7 +47,7 @@ def campaign_tables(
         ),
         "periods": pd.DataFrame(evidence.first["tables"]["periods"]),
         "nodes": pd.DataFrame(evidence.first["tables"]["nodes"]),
-        "feeder": results.feeder_table(scenario),
+        "feeder": feeder_table(scenario),
         "shortfalls": evidence.shortfalls,
         "outages": evidence.outages,
     }

@@ -18,10 +18,11 @@ from threadpoolctl import threadpool_limits
 from scenarios.errors import InputError
 from scenarios.scenario import Scenario
 from scheduler.errors import SolverError
-from sim import results
 from sim.campaign.digest import Columns, Digest, Event, rank, worst_event, worst_of
 from sim.campaign.probes import Chunk, Decision, draw_probes
-from sim.weather import Weather, make_weather
+from sim.results.folder import plain
+from sim.results.provenance import summary_header
+from sim.weather.provider import Weather, make_weather
 
 _ONE_AT_A_TIME = threading.Lock()
 
@@ -73,8 +74,11 @@ def perform(task: Callable[..., Piece], packed: bytes, *args: Any) -> Piece | Fa
 
 
 def solve_run(scenario: Scenario, run: int, probing: bool) -> Piece:
-    from sim.loop import Step, simulate  # a client that only hands out work needs no solver
-    from sim.summary import exposed_periods, totals
+    from sim.loop.simulation import (  # a client that only hands out work needs no solver
+        Step,
+        simulate,
+    )
+    from sim.results.summary import exposed_periods, totals
 
     decisions: dict[int, Decision] = {}
 
@@ -96,8 +100,8 @@ def solve_run(scenario: Scenario, run: int, probing: bool) -> Piece:
         "totals": totals(trajectory),
         "exposed_periods": exposed_periods(trajectory.segments),
         "tables": {name: _lists(getattr(trajectory, name)) for name in tables},
-        "uncertainty": results.plain(trajectory.weather.describe()),
-        "versions": results.summary_header(scenario, "campaign")["versions"],
+        "uncertainty": plain(trajectory.weather.describe()),
+        "versions": summary_header(scenario, "campaign")["versions"],
     }
     parquet = _parquet([_arrow(_columns(happened))]) if len(happened) else b""
     return Piece(parquet, digest, facts, decisions)

@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 
 from reports.statistics.verdict import percent, percent_decimals
-from sim import terminal
 from sim.campaign.api import CampaignResult, Replay
 from sim.campaign.tables import DETAILED
+from sim.commands import terminal
 
 MOST_FAILURES = 5
 Entries = Iterator[tuple[str, str]]

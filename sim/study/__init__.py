@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sim import cli
+from sim.commands import cli
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -71,9 +71,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _command(args: argparse.Namespace) -> int:
     scenario = cli.load(args)
-    from sim import results
+    from sim.results.folder import output_folder
 
-    with results.output_folder(args.out, scenario.settings.name, "study", args.overwrite) as folder:
+    with output_folder(args.out, scenario.settings.name, "study", args.overwrite) as folder:
         result = run_study(
             args.name,
             scenario,

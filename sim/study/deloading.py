@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from sim.plant_devices import group_totals_mw
+from sim.plant.devices import group_totals_mw
 from sim.study.experiment import Answer, Experiment, Finding, cheaper, every, gap_caveat, percent
 from sim.study.lab import Lab, Variant
 

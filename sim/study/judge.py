@@ -9,10 +9,10 @@ from reports.evidence import NO_INERTIA_MWS_PER_HZ
 from scenarios.scenario import Scenario
 from scheduler.inputs import initial_state
 from scheduler.plan import Plan
-from sim.conditions import Conditions
-from sim.events import FREQUENCY_LIMITS, measure
-from sim.plant import operate
-from sim.plant_limits import FAMILIES
+from sim.events.islanding import FREQUENCY_LIMITS, measure
+from sim.plant.limits import FAMILIES
+from sim.plant.operation import operate
+from sim.weather.conditions import Conditions
 
 CONSTRAINTS = (*FREQUENCY_LIMITS, *FAMILIES)
 DISTRIBUTIONS = ("import_mw", "rocof_hz_per_s", "deviation_hz")

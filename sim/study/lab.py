@@ -13,10 +13,10 @@ from scenarios import InputError, Scenario, override
 from scheduler import Scheduler
 from scheduler.inputs import initial_state
 from scheduler.plan import Plan
-from sim import calibrate
-from sim.streams import stream
+from sim.events import calibrate
 from sim.study.judge import judge_plan
-from sim.weather import Weather, make_weather
+from sim.weather.provider import Weather, make_weather
+from sim.weather.streams import stream
 
 Changes = Mapping[str, Any]
 

@@ -6,8 +6,10 @@ from typing import Any
 
 from scenarios.atomic import write_whole
 from scenarios.scenario import Scenario
-from sim import results
-from sim.progress import progress_bar
+from sim.commands.progress import progress_bar
+from sim.commands.reporting import try_report
+from sim.results.folder import claim_folder, holds_results, plain, save_results, uninterrupted
+from sim.results.provenance import summary_header
 from sim.study import StudyResult, cone, deloading, formulations, methods, security
 from sim.study.experiment import FOLDER, Experiment
 from sim.study.lab import FULL, QUICK, Lab
@@ -25,7 +27,7 @@ def run_paper_study(
     progress: bool,
 ) -> StudyResult:
     lab = Lab(scenario, FULL if full else QUICK)
-    folder = None if out is None else results.claim_folder(out, "", "study", overwrite)
+    folder = None if out is None else claim_folder(out, "", "study", overwrite)
     done: list[Experiment] = []
     try:
         with progress_bar(len(EXPERIMENTS), "experiment", progress) as bar:
@@ -35,7 +37,7 @@ def run_paper_study(
                 bar.update()
     except (KeyboardInterrupt, Exception) as error:
         # Part of a study must not replace a whole one.
-        if folder is not None and done and not results.holds_results(folder):
+        if folder is not None and done and not holds_results(folder):
             _conclude(scenario, lab, done, folder, report=False)
             error.add_note(f"{len(done)} of {len(EXPERIMENTS)} experiments are saved in {folder}")
         raise
@@ -45,20 +47,20 @@ def run_paper_study(
 def _conclude(
     scenario: Scenario, lab: Lab, done: list[Experiment], folder: Path | None, report: bool
 ) -> StudyResult:
-    summary: dict[str, Any] = results.summary_header(scenario, "study") | {
+    summary: dict[str, Any] = summary_header(scenario, "study") | {
         "study": "paper",
         "complete": len(done) == len(EXPERIMENTS),
         "setting": lab.setting.name,
         "plans_solved": lab.solves,
         "experiments": [experiment.describe() for experiment in done],
     }
-    summary = results.plain(summary | {"notes": [*lab.notes(), *summary["notes"]]})
+    summary = plain(summary | {"notes": [*lab.notes(), *summary["notes"]]})
     tables = {name: data for experiment in done for name, data in experiment.data.items()}
     markdown, page = as_markdown(done, lab.notes()), None
     if folder is not None:
         files = {f"{FOLDER}/{name}": data for name, data in tables.items()}
-        with results.uninterrupted():
-            results.save_results(folder, scenario, summary, files)
+        with uninterrupted():
+            save_results(folder, scenario, summary, files)
             write_whole(folder / FOLDER / "tables.md", markdown.encode())
-        page = results.try_report(folder) if report else None
+        page = try_report(folder) if report else None
     return StudyResult(summary, tables, markdown, folder, page)

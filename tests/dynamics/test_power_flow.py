@@ -5,7 +5,7 @@ import pytest
 
 from dynamics.power_flow import ac_flow, linear_flow
 from scenarios import load_scenario
-from tests.sim.plant_builders import chain
+from tests.sim.plant.builders import chain
 
 
 def random_feeder(rng, nodes=12):

@@ -6,7 +6,7 @@ import pytest
 
 from sim import plan_schedule, run_campaign, run_simulation
 from tests.reports.folders import HOSTILE, HOSTILE_TITLE
-from tests.sim.loop_builders import BATTERY, DIESEL, WIND, small
+from tests.sim.loop.builders import BATTERY, DIESEL, WIND, small
 
 FEW_PROBES = {"islanding.probes_per_period": 200}
 OUTAGES = {

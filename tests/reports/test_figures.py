@@ -16,9 +16,10 @@ from matplotlib.figure import Figure
 from reports import canvas, evidence, figures, load_results
 from reports.figures import style
 from reports.figures.network import tree_lanes
-from sim import probes, run_simulation
+from sim import run_simulation
+from sim.events import probes
 from tests.reports.folders import HOSTILE, write_study
-from tests.sim.loop_builders import small
+from tests.sim.loop.builders import small
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore:Glyph")
 

@@ -17,7 +17,7 @@ from tests.reports.folders import (
     summary_of,
     write_study,
 )
-from tests.sim.loop_builders import small
+from tests.sim.loop.builders import small
 
 
 def test_a_run_that_held_gives_its_evidence_and_cost(saved):
@@ -143,7 +143,7 @@ def test_a_killed_campaign_points_to_resume(copied, kind):
 
 
 def test_an_interrupted_run_does_not_pass_for_a_whole_one(tmp_path, monkeypatch):
-    from sim.probes import Prober
+    from sim.events.probes import Prober
 
     probe = Prober.probe
 

@@ -7,8 +7,8 @@ import numpy as np
 from scenarios import load_scenario
 from scheduler import Scheduler
 from scheduler.inputs import initial_state
-from sim.weather import make_weather
-from tests.sim.plant_builders import chain
+from sim.weather.provider import make_weather
+from tests.sim.plant.builders import chain
 
 DIESEL = {
     "name": "dg",

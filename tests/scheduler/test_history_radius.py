@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from scheduler.history import Trial
-from scheduler.history_radius import RADII, Validation, periods_needed
+from scheduler.history.forecaster import Trial
+from scheduler.history.radius import RADII, Validation, periods_needed
 
 
 def validation(errors, formulation="secure", stated_variance=0.0, method="elliptical-wasserstein"):

@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import linprog
 
 from scenarios import load_scenario
-from sim.weather import make_weather
+from sim.weather.provider import make_weather
 from tests.scheduler.builders import BATTERY, DIESEL, WIND, first_plan, small
 
 PAPER = {"scheduler.formulation": "paper"}

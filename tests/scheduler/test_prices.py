@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.scheduler.builders import BATTERY, DIESEL, first_plan, small
-from tests.sim.plant_builders import chain
+from tests.sim.plant.builders import chain
 
 STEP = 1e-3
 

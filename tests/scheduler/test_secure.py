@@ -11,12 +11,12 @@ from scenarios.schema import Frequency
 from scheduler.inputs import initial_state
 from scheduler.promise import make_promise
 from scheduler.spread import enclose_cut_errors
-from sim.conditions import Conditions
-from sim.events import measure
-from sim.plant import operate
-from sim.weather import make_weather
+from sim.events.islanding import measure
+from sim.plant.operation import operate
+from sim.weather.conditions import Conditions
+from sim.weather.provider import make_weather
 from tests.scheduler.builders import BATTERY, DIESEL, WIND, first_plan, random_microgrid, small
-from tests.sim.plant_builders import chain
+from tests.sim.plant.builders import chain
 
 
 def swing(frequency, import_mw, inertia, slow_mw, fast_mw):

@@ -15,9 +15,9 @@ from scheduler.model.build import build_model
 from scheduler.solvers import highs, tree
 from scheduler.solvers.cone import solve_cone
 from scheduler.window import Window
-from sim.weather import make_weather
+from sim.weather.provider import make_weather
 from tests.scheduler.builders import BATTERY, DIESEL, WIND, first_plan, random_microgrid, small
-from tests.sim.plant_builders import chain
+from tests.sim.plant.builders import chain
 
 PAPER = {"scheduler.formulation": "paper"}
 

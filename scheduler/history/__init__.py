@@ -1,0 +1,1 @@
+"""Forecasts and their errors, learnt from the measured past."""

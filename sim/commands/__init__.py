@@ -1,0 +1,1 @@
+"""Options, exit statuses and what the terminal shows."""

@@ -1,0 +1,1 @@
+"""An islanding: headroom, response, verdict, cause and probes."""

@@ -1,0 +1,144 @@
+"""Islandings that are only measured, so that a run with few real ones still tests every period."""
+
+import heapq
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import fields
+from functools import partial
+from operator import attrgetter
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from scenarios.scenario import Scenario
+from sim.events.causes import CAUSES
+from sim.events.islanding import measure, trace
+from sim.events.step import Step
+from sim.events.traces import join_traces, trace_table
+from sim.plant.operation import operate
+from sim.weather.conditions import Conditions
+from sim.weather.streams import stream
+
+BATCH = 10_000
+SAMPLE_PER_PERIOD, SAMPLE_PER_RUN = 100, 50_000
+TRACES = 5
+FLAGS = ("rocof_broken", "deviation_broken", "reserve_broken", "ride_through_exceeded")
+REALISED = ("secure", "rocof_hz_per_s", "deviation_hz")
+
+Measured = dict[str, np.ndarray]
+Tracer = Callable[[], tuple[np.ndarray, np.ndarray]]
+
+
+class Worst(NamedTuple):
+    severity: tuple[bool, float]
+    """Whether it is insecure, and the share of its limit that RoCoF or deviation takes up."""
+    period: int
+    row: pd.DataFrame
+    trace: Tracer
+
+
+class Prober:
+    """Counts every probe, and keeps a fair sample of them, and the worst with their traces."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self._keep = int(np.clip(SAMPLE_PER_RUN // scenario.periods, 1, SAMPLE_PER_PERIOD))
+        self._counts: dict[int, Counter[str]] = {}
+        self._realised: dict[int, dict[str, Any]] = {}
+        self._samples: dict[int, pd.DataFrame] = {}
+        self._worst: list[Worst] = []
+
+    def probe(self, step: Step) -> None:
+        scenario, plan = self._scenario, step.plan
+        if step.islanded or plan is None:
+            return
+        counts: Counter[str] = Counter()
+        worst: list[Worst] = []
+        for batch, (conditions, elapsed_h) in enumerate(self._draws(step)):
+            outcome = operate(scenario, plan, step.state, conditions, keep_nodes=False)
+            measured = measure(scenario, plan, outcome, elapsed_h=elapsed_h)
+            counts.update(_count(measured))
+            rows = partial(self._rows, step.period, batch * BATCH, measured, elapsed_h)
+            if batch == 0:
+                self._samples[step.period] = rows(np.arange(min(self._keep, len(elapsed_h))))
+                self._realised[step.period] = {name: measured[name][0] for name in REALISED}
+            draw, severity = self._severest(measured)
+            tracer = partial(trace, scenario, plan, outcome, draw, 0, elapsed_h[draw])
+            worst = [*worst, Worst(severity, step.period, rows(np.array([draw])), tracer)]
+            worst = heapq.nlargest(1, worst, key=attrgetter("severity"))
+        self._worst = heapq.nlargest(TRACES, self._worst + worst, key=attrgetter("severity"))
+        self._counts[step.period] = counts
+
+    def _draws(self, step: Step) -> Iterator[tuple[Conditions, np.ndarray]]:
+        """Conditions and instants within the period. The very first draw is the realised one."""
+        settings = self._scenario.settings
+        total = settings.islanding.probes_per_period
+        for first in range(0, total, BATCH):
+            count = min(BATCH, total - first)
+            rng = stream(settings.seed, 0, "run probes", step.period, first)
+            elapsed_h = rng.uniform(0, self._scenario.step_h, count)
+            conditions = step.weather.probes(step.period, count, rng)
+            if first == 0:
+                conditions = _starting_with(step.weather.actual(step.period), conditions)
+            yield conditions, elapsed_h
+
+    def _rows(
+        self, period: int, first: int, measured: Measured, elapsed_h: np.ndarray, draws: np.ndarray
+    ) -> pd.DataFrame:
+        """Some `draws` of a batch that starts at the period's draw number `first`."""
+        ids = [f"r0-p{period}-d{first + draw}" for draw in draws]
+        time_h = period * self._scenario.step_h + elapsed_h[draws]
+        return pd.DataFrame(
+            {"event_id": ids, "run": 0, "period": period, "time_h": time_h, "kind": "probe"}
+            | {name: values[draws] for name, values in measured.items()}
+        )
+
+    def _severest(self, measured: Measured) -> tuple[int, tuple[bool, float]]:
+        limits, insecure = self._scenario.settings.frequency, ~measured["secure"]
+        rocof = np.abs(measured["rocof_hz_per_s"]) / limits.rocof_limit_hz_per_s
+        deviation = np.abs(measured["deviation_hz"]) / limits.deviation_limit_hz
+        used = np.fmax(rocof, np.where(np.isnan(deviation), np.inf, deviation))
+        draw = int(np.lexsort((rocof, used, insecure))[-1])
+        return draw, (bool(insecure[draw]), float(used[draw]))
+
+    def columns(self, done: int) -> pd.DataFrame:
+        """The probes' columns of `periods.csv`, for the first `done` periods."""
+        realised = pd.DataFrame([self._realised.get(p, {}) for p in range(done)], columns=REALISED)
+        counts = pd.DataFrame([dict(self._counts.get(p, {})) for p in range(done)])
+        counts = counts.reindex(index=range(done)).fillna(0).astype(int)
+        counts.insert(2, "insecure_share", counts["probes_insecure"] / counts["probes"])
+        return pd.concat([realised, counts], axis=1)
+
+    def sample(self, done: int) -> pd.DataFrame:
+        tables = [table for period, table in self._samples.items() if period < done]
+        return pd.concat(tables, ignore_index=True)
+
+    def worst(self, done: int) -> pd.DataFrame:
+        """Of all the probes, and at most one from a period."""
+        rows = [worst.row for worst in self._worst if worst.period < done]
+        return pd.concat(rows, ignore_index=True)
+
+    def traces(self, done: int) -> pd.DataFrame:
+        kept = [worst for worst in self._worst if worst.period < done]
+        return join_traces([trace_table(each.row["event_id"][0], *each.trace()) for each in kept])
+
+
+def _starting_with(first: Conditions, draws: Conditions) -> Conditions:
+    names = [field.name for field in fields(Conditions)]
+    return Conditions(*(np.concatenate([getattr(first, n), getattr(draws, n)[1:]]) for n in names))
+
+
+def _count(measured: Measured) -> dict[str, int]:
+    insecure = ~measured["secure"]
+    counts = {"probes": len(insecure), "probes_insecure": int(insecure.sum())}
+    for name, values in measured.items():
+        if name in FLAGS or name.startswith("violates_"):
+            counts[f"probes_{name}"] = int(values.sum())
+    for cause in CAUSES:
+        counts[f"probes_cause_{cause}"] = int(np.sum(measured["cause"] == cause))
+    if "linear_secure" in measured:
+        linear_insecure = ~measured["linear_secure"]
+        counts["probes_linear_insecure"] = int(linear_insecure.sum())
+        counts["probes_both_insecure"] = int(np.sum(linear_insecure & insecure))
+    return counts

@@ -1,0 +1,1 @@
+"""The SimPy processes, the outages and the log of one run."""

@@ -1,0 +1,112 @@
+"""How an outage begins, and what it did to the load."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import timedelta
+
+import numpy as np
+
+from scenarios.scenario import Scenario
+from scheduler.inputs import State
+from sim.events.islanding import Aftermath
+from sim.loop.outages import Outage
+from sim.loop.period_rows import Row
+from sim.loop.segment import stop_diesels
+
+OUTAGE_COLUMNS = [
+    *("event_id", "run", "period", "start_h", "start_hour", "duration_h", "observed_h"),
+    *("cut_short", "secure", "outcome", "blackout_h", "energy_not_served_mwh"),
+    *("critical_not_served_mwh", "critical_survived_h", "critical_survived"),
+]
+SERVED_WITHIN = 1e-4
+"""Critical load counts as served when less than this share of it is missing."""
+
+
+@dataclass(frozen=True, eq=False)
+class Onset:
+    """The first seconds of a real outage."""
+
+    outage: Outage
+    period: int
+    secure: bool
+    aftermath: Aftermath
+    first_segment: int
+    """Index of the outage's first segment among those of the run."""
+
+
+def island_state(scenario: Scenario, state: State, aftermath: Aftermath) -> State:
+    """The state that the island is planned from: the governors have already moved the diesels."""
+    tripped = np.array([d.name in aftermath.tripped for d in scenario.settings.diesel], dtype=bool)
+    settled = replace(state, islanded=True, diesel_mw=np.array(aftermath.diesel_mw, dtype=float))
+    return stop_diesels(settled, tripped)
+
+
+def outage_row(
+    scenario: Scenario, run: int, onset: Onset, segments: Sequence[Row], end_h: float
+) -> Row:
+    """`segments` are those of the whole run, which ended at `end_h`."""
+    outage = onset.outage
+    assert outage.duration_h is not None
+    before, *own = (
+        _with_critical_load(scenario, row)
+        for row in (
+            segments[onset.first_segment - 1],
+            *_while_islanded(segments, onset.first_segment),
+        )
+    )
+    observed_h = min(outage.duration_h, end_h - outage.start_h)
+    lost_h = _critical_lost_at_h(onset, before, own)
+    return {
+        "event_id": outage.event_id,
+        "run": run,
+        "period": onset.period,
+        "start_h": outage.start_h,
+        "start_hour": _hour_of_day(scenario, outage.start_h),
+        "duration_h": outage.duration_h,
+        "observed_h": observed_h,
+        "cut_short": observed_h < outage.duration_h - 1e-9,
+        "secure": onset.secure,
+        "outcome": onset.aftermath.outcome,
+        "blackout_h": sum(row["blackout_h"] for row in own),
+        "energy_not_served_mwh": sum(row["shed_mw"] * row["duration_h"] for row in own),
+        "critical_not_served_mwh": sum(row["critical_shed_mw"] * row["duration_h"] for row in own),
+        "critical_survived_h": observed_h if lost_h is None else lost_h,
+        "critical_survived": lost_h is None,
+    }
+
+
+def _with_critical_load(scenario: Scenario, row: Row) -> Row:
+    """Where no load is marked critical all of it counts, or survival would mean nothing."""
+    if any(group.critical for group in scenario.load_groups):
+        return row
+    return row | {"critical_load_mw": row["load_mw"], "critical_shed_mw": row["shed_mw"]}
+
+
+def _while_islanded(segments: Sequence[Row], first: int) -> Sequence[Row]:
+    # Even back-to-back outages have a connected segment between them, if one of no length.
+    stop = first
+    while stop < len(segments) and segments[stop]["mode"] != "connected":
+        stop += 1
+    return segments[first:stop]
+
+
+def _critical_lost_at_h(onset: Onset, before: Row, own: Sequence[Row]) -> float | None:
+    """Hours into the outage at which critical load, or the whole supply, was first lost."""
+    critical_mw = before["critical_load_mw"] - before["critical_shed_mw"]
+    other_mw = before["load_mw"] - before["shed_mw"] - critical_mw
+    relays_took_mw = min(onset.aftermath.shed_mw - other_mw, critical_mw)
+    if onset.aftermath.outcome == "blackout" or _is_loss(relays_took_mw, critical_mw):
+        return 0.0
+    for row in own:
+        if row["mode"] == "blackout" or _is_loss(row["critical_shed_mw"], row["critical_load_mw"]):
+            return row["time_h"] - own[0]["time_h"]
+    return None
+
+
+def _is_loss(missing_mw: float, critical_mw: float) -> bool:
+    return critical_mw > 0 and missing_mw > SERVED_WITHIN * critical_mw
+
+
+def _hour_of_day(scenario: Scenario, time_h: float) -> int:
+    start = scenario.settings.time.start
+    return int(time_h % 24) if start is None else (start + timedelta(hours=time_h)).hour

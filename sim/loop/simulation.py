@@ -1,0 +1,190 @@
+"""The rolling co-simulation: SimPy processes for forecasts, scheduling, the plant and the grid.
+
+The scheduler is handed a forecast and the measured state, and nothing else. `sim.loop.clock.Phase`
+gives the order of simultaneous events.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import simpy
+
+from scenarios.scenario import Scenario
+from scheduler import Scheduler
+from scheduler.inputs import Forecast, initial_state
+from scheduler.plan import Plan
+from sim.events import calibrate
+from sim.events.islanding import aftermath
+from sim.events.step import Step
+from sim.loop.clock import Clock, Phase, Process, to_hours, to_ticks
+from sim.loop.island import island_state
+from sim.loop.log import Log, Trajectory
+from sim.loop.outages import Outage, draw_outages
+from sim.loop.segment import Segment, stop_diesels
+from sim.plant.operation import operate
+from sim.weather.provider import make_weather
+
+SHORTEST_PLAN_H = 1 / 3600
+"""Over less time, shedding load or breaking a limit would cost less than the solver can see."""
+
+
+def simulate(
+    scenario: Scenario, run: int = 0, on_period: Callable[[Step], None] | None = None
+) -> Trajectory:
+    """One run, in memory. Runs with different numbers meet independent weather and outages."""
+    simulation = Simulation(scenario, run, on_period)
+    simulation.run()
+    return simulation.trajectory()
+
+
+class Simulation:
+    """Use this in place of `simulate` to keep the finished periods of a run that is stopped."""
+
+    def __init__(
+        self, scenario: Scenario, run: int = 0, on_period: Callable[[Step], None] | None = None
+    ) -> None:
+        self._scenario, self._on_period = scenario, on_period
+        self._weather = make_weather(scenario, run)
+        self._outages = draw_outages(scenario, run)
+        self._scheduler = Scheduler(calibrate.for_scheduler(scenario))
+        self._log = Log(scenario, run)
+        self._step = to_ticks(scenario.step_h)
+        self._end = self._step * scenario.periods
+
+        self._state = initial_state(scenario)
+        self._forecast: Forecast
+        self._segment: Segment | None = None
+        self._segment_start = 0
+        self._restart_at: int | None = None
+        """Set during a blackout."""
+        self._black_starting = False
+
+        self._clock = clock = Clock()
+        self._plan_wanted = clock.event()
+        self._plans = simpy.Store(clock)
+        self._plant_process = clock.start(self._plant())
+        for process in (self._forecasts(), self._scheduling(), self._grid()):
+            clock.start(process)
+
+    @property
+    def periods_done(self) -> int:
+        return self._log.periods_done
+
+    def run(self) -> None:
+        self._clock.run_until(self._end, Phase.RECONNECT)
+
+    def trajectory(self) -> Trajectory:
+        return self._log.trajectory(self._weather)
+
+    def _forecasts(self) -> Process:
+        for period in range(self._scenario.periods):
+            yield self._clock.at(period * self._step, Phase.FORECAST)
+            self._forecast = self._weather.forecast(period)
+            self._ask_for_plan()
+
+    def _scheduling(self) -> Process:
+        while True:
+            yield self._plan_wanted
+            # Whatever else changes at this instant is covered by the same solve.
+            yield self._clock.at(self._clock.tick, Phase.SCHEDULE)
+            self._plan_wanted = self._clock.event()
+            dark = self._restart_at is not None
+            plan = None if dark else self._scheduler.plan(self._state, self._forecast_from_now())
+            yield self._plans.put(plan)
+
+    def _plant(self) -> Process:
+        announced = -1
+        while True:
+            segment = self._take_up((yield self._plans.get()))
+            if self._on_period and segment.period > announced:
+                announced = segment.period
+                self._on_period(Step(segment.period, segment.state, segment.plan, self._weather))
+            try:
+                yield self._clock.at(self._period_end, Phase.SETTLE)
+            except simpy.Interrupt:
+                continue
+            self._settle()
+            self._log.periods_done = segment.period + 1
+
+    def _grid(self) -> Process:
+        for outage in self._outages:
+            yield self._clock.at(min(to_ticks(outage.start_h), self._end - 1), Phase.ISLANDING)
+            self._lose_grid(outage)
+            if outage.duration_h is not None:
+                back = to_ticks(min(outage.start_h + outage.duration_h, to_hours(self._end)))
+                yield self._clock.at(max(back, self._clock.tick + 1), Phase.RECONNECT)
+                self._reconnect()
+
+    def _black_start(self, tick: int) -> Process:
+        yield self._clock.at(tick, Phase.RESTART)
+        if self._restart_at == tick:  # or else the grid came back first
+            self._interrupt_plan()
+            self._restart_at, self._black_starting = None, True
+
+    @property
+    def _period_end(self) -> int:
+        return (self._clock.tick // self._step + 1) * self._step
+
+    def _forecast_from_now(self) -> Forecast:
+        """The period's own forecast: a new plan within a period learns nothing of its weather."""
+        duration_h = self._forecast.duration_h.copy()
+        duration_h[0] = max(to_hours(self._period_end - self._clock.tick), SHORTEST_PLAN_H)
+        return replace(self._forecast, duration_h=duration_h)
+
+    def _ask_for_plan(self) -> None:
+        if not self._plan_wanted.triggered:
+            self._plan_wanted.succeed()
+
+    def _take_up(self, plan: Plan | None) -> Segment:
+        now = self._clock.tick
+        period = now // self._step
+        actual = self._weather.actual(period)
+        outcome = None if plan is None else operate(self._scenario, plan, self._state, actual)
+        if outcome and self._state.islanded and not (outcome.energised & outcome.converged)[0]:
+            # After a failed black start, the same attempt would fail until the weather changes.
+            self._black_out(not_before=self._period_end if self._black_starting else now)
+            plan = outcome = None
+        self._black_starting = False
+        self._segment = Segment(period, to_hours(now), self._state, actual, plan, outcome)
+        self._segment_start = now
+        return self._segment
+
+    def _settle(self) -> None:
+        assert self._segment is not None
+        hours = to_hours(self._clock.tick - self._segment_start)
+        self._log.add_segment(self._segment, hours)
+        self._state = self._segment.state_after(self._scenario, hours)
+        self._segment = None
+
+    def _interrupt_plan(self) -> None:
+        """End the present segment at this instant, and ask for a new plan."""
+        if self._segment is not None:
+            ramp_left_mw = self._segment.ramp_left_mw(self._scenario)
+            self._settle()
+            self._state = replace(self._state, ramp_left_mw=ramp_left_mw)
+            self._plant_process.interrupt()
+        self._ask_for_plan()
+
+    def _lose_grid(self, outage: Outage) -> None:
+        segment, elapsed_h = self._segment, to_hours(self._clock.tick - self._segment_start)
+        assert segment and segment.plan and segment.outcome
+        event = self._log.add_event(outage, segment, elapsed_h)
+        if outage.duration_h is None:
+            return
+        after = aftermath(self._scenario, segment.plan, segment.outcome, elapsed_h=elapsed_h)
+        self._interrupt_plan()
+        self._log.add_onset(outage, event, after)
+        self._state = island_state(self._scenario, self._state, after)
+        if after.outcome == "blackout":
+            self._black_out(not_before=self._clock.tick)
+
+    def _black_out(self, not_before: int) -> None:
+        delay_h = min(self._scenario.settings.islanding.restart_delay_hours, to_hours(self._end))
+        self._state = stop_diesels(self._state, True)
+        self._restart_at = max(self._clock.tick + to_ticks(delay_h), not_before)
+        self._clock.start(self._black_start(self._restart_at))
+
+    def _reconnect(self) -> None:
+        self._interrupt_plan()
+        self._state = replace(self._state, islanded=False)
+        self._restart_at = None

@@ -1,0 +1,1 @@
+"""The devices and the feeder under a plan, and what they cost."""
