@@ -65,3 +65,27 @@ class Feeder:
     @property
     def nodes(self) -> int:
         return len(self.parent)
+
+
+def one_bus() -> Feeder:
+    """A site with no network file. It holds no load until the scenario gives it some."""
+    zero = np.zeros(1)
+    return Feeder(
+        node_names=("1",),
+        branch_names=("",),
+        parent=np.array([-1]),
+        resistance_pu=zero,
+        reactance_pu=zero,
+        ratio=np.ones(1),
+        limit_mva=np.full(1, np.inf),
+        shunt_mw=zero,
+        shunt_mvar=zero,
+        load_mw=zero,
+        load_mvar=zero,
+        static_mw=zero,
+        static_mvar=zero,
+        voltage_min_pu=np.full(1, 0.9),
+        voltage_max_pu=np.full(1, 1.1),
+        source_voltage_pu=1.0,
+        buses=(FeederBus(1, "", 0),),
+    )

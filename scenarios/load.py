@@ -2,12 +2,13 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from scenarios import bundled, document, profiles
 from scenarios.checks import cross_problems
-from scenarios.errors import Findings
+from scenarios.errors import Findings, InputError
 from scenarios.feeder import Feeder
 from scenarios.load_groups import assign_loads, load_groups
 from scenarios.networks.names import bus_directory
@@ -15,8 +16,8 @@ from scenarios.networks.read import adopt, with_limits
 from scenarios.overrides import Overrides, apply_overrides
 from scenarios.plausibility import doubts
 from scenarios.scenario import Scenario
-from scenarios.schema import Settings
 from scenarios.sources import Sources
+from scenarios.units import DEVICE_KINDS, as_units
 from scenarios.validation import Validated, validate
 
 NETWORK_SOURCE_KEYS = ("case", "case_options", "file")
@@ -65,7 +66,8 @@ def load_scenario(
 
 def override(scenario: Scenario, overrides: Overrides) -> Scenario:
     """A copy with some keys changed. Files that it has already read are not read again."""
-    found, data, sources = Findings(), document.plain(scenario.settings), sources_of(scenario)
+    found, sources = Findings(), sources_of(scenario)
+    data = document.plain(scenario.stated or scenario.settings)
     apply_overrides(data, overrides, sources.folder, found)
     return _resolve(data, sources, found, "")
 
@@ -86,11 +88,14 @@ def _resolve(data: dict[str, Any], sources: Sources, found: Findings, where: str
     if validated is None:
         found.raise_problems(where)
     assert validated is not None
-    settings = validated.settings
+    stated = settings = validated.settings
+    with found.gather():
+        settings = as_units(stated)
+    validated = replace(validated, settings=settings)
     found.problems += [*validated.problems, *cross_problems(validated)]
 
     if (feeder := _feeder(validated, sources, found)) is not None:
-        nodes = _device_nodes(settings, feeder, found)
+        nodes = _device_nodes(validated, feeder, found)
         power = assign_loads(settings.load, feeder, found)
 
     columns = profiles.read_columns(settings, sources, found)
@@ -98,14 +103,17 @@ def _resolve(data: dict[str, Any], sources: Sources, found: Findings, where: str
         with found.gather():
             if start := profiles.find_start(settings.time.start, columns):
                 time = settings.time.model_copy(update={"start": start})
-                settings = settings.model_copy(update={"time": time})
+                stated, settings = (s.model_copy(update={"time": time}) for s in (stated, settings))
             series = profiles.line_up(settings, columns, found)
     found.raise_problems(where)
 
     assert feeder is not None
-    parts = (settings, feeder, series, load_groups(settings.load, power, series), nodes)
+    with found.gather():
+        groups = load_groups(settings.load, power, series)
+    found.raise_problems(where)
+    parts = (settings, feeder, series, groups, nodes)
     notes = dict.fromkeys([*found.notes, *doubts(Scenario(*parts), columns)])
-    return Scenario(*parts, tuple(notes), sources)
+    return Scenario(*parts, tuple(notes), sources, stated)
 
 
 def _feeder(validated: Validated, sources: Sources, found: Findings) -> Feeder | None:
@@ -121,13 +129,15 @@ def _feeder(validated: Validated, sources: Sources, found: Findings) -> Feeder |
     return feeder
 
 
-def _device_nodes(settings: Settings, feeder: Feeder, found: Findings) -> dict[str, int]:
+def _device_nodes(validated: Validated, feeder: Feeder, found: Findings) -> dict[str, int]:
     buses, nodes = bus_directory(feeder), {}
-    for kind in ("diesel", "battery", "renewable"):
-        for at, device in enumerate(getattr(settings, kind), 1):
-            if device.bus is not None:
-                with found.gather(
-                    f"{kind}.{device.name}.bus" if device.name else f"{kind}[{at}].bus"
-                ):
+    for kind in DEVICE_KINDS:
+        for at, device in enumerate(getattr(validated.settings, kind), 1):
+            with found.gather(f"{kind}.{device.name}.bus" if device.name else f"{kind}[{at}].bus"):
+                if device.bus is not None:
                     nodes[device.name] = buses.find(device.bus)
+                elif feeder.nodes == 1:
+                    nodes[device.name] = 0
+                elif validated.sound(kind):
+                    raise InputError("missing; add it")
     return nodes

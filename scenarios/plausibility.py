@@ -35,7 +35,7 @@ def _load_doubts(scenario: Scenario) -> Iterator[str]:
     if nominal_mw > _LARGEST_MICROGRID_MW:
         yield f"network: its load is {nominal_mw:,.0f} MW; {_IN_KW}"
     for key, series in scenario.series.items():
-        if key.startswith("load.") and (peak := series.values.max()) > _SUSPECT_FACTOR:
+        if key.endswith(".scale") and (peak := series.values.max()) > _SUSPECT_FACTOR:
             yield (
                 f"{key}: reaches {peak:g}, but it multiplies the network's {nominal_mw:.4g} MW; "
                 "it looks like kW or percent, which scale converts"

@@ -24,10 +24,13 @@ def series_specs(settings: Settings) -> Iterator[tuple[str, KeyPath, SeriesSpec]
     specs: list[tuple[str, KeyPath, SeriesSpec | None]] = [
         ("grid.price_per_mwh", ("grid", "price_per_mwh"), settings.grid.price_per_mwh),
         ("load.scale", ("load", "scale"), settings.load.scale),
+        ("load.mw", ("load", "mw"), settings.load.mw),
+        ("load.actual_mw", ("load", "actual_mw"), settings.load.actual_mw),
     ]
     for at, group in enumerate(settings.load.group):
-        key = f"load.group.{group.name or at + 1}.scale"
-        specs.append((key, ("load", "group", at, "scale"), group.scale))
+        for name in ("scale", "mw"):
+            key = f"load.group.{group.name or at + 1}.{name}"
+            specs.append((key, ("load", "group", at, name), getattr(group, name)))
     for at, site in enumerate(settings.renewable):
         for name in ("forecast_mw", "latest_forecast_mw", "actual_mw"):
             key = f"renewable.{site.name or at + 1}.{name}"
@@ -105,7 +108,7 @@ def line_up(
 def _resampled(key: str, column: Column, scale: float, time: Time, notes: list[str]) -> Series:
     values, step_s = column.values * scale, time.step_minutes * 60
     if key.startswith("load.") and values.min() < 0:
-        raise InputError(f"falls to {values.min():g}; a load's scale must not be negative")
+        raise InputError(f"falls to {values.min():g}; a load must not be negative")
     if column.start_s is None or time.start is None:
         return repeating(values, column.step_s, step_s)
     offset = time.start.utcoffset()

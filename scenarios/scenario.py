@@ -55,6 +55,8 @@ class LoadGroup:
     critical: bool
     shed_rank: int
     """0 for the groups shed first, then 1, 2 and so on."""
+    trips: bool = False
+    """Whether it opens with the breaker."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +75,8 @@ class Scenario:
     """Warnings, and what was filled in or left out while loading."""
     sources: "Sources | None" = None
     """The files as read, so that `override` and `save_scenario` need no disk."""
+    stated: Settings | None = None
+    """As written. `settings` has a table for each unit of a `count`, and derived defaults."""
 
     @property
     def step_h(self) -> float:

@@ -60,6 +60,12 @@ class State:
     """With no grid, the whole window is planned as an island."""
     ramp_left_mw: np.ndarray | None = None
     """[up or down, diesel]: what earlier plans of this period left of its ramp, if it had any."""
+    islanded_h: float = 0.0
+    """Time since the grid was lost."""
+    fuel_l: float | None = None
+    """What is left in the tank. None stands for a full one."""
+    unavailable: frozenset[str] = frozenset()
+    """Names of the devices that can give nothing in this window, as after a failed start."""
 
 
 def initial_state(scenario: Scenario) -> State:

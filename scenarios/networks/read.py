@@ -9,7 +9,7 @@ import numpy as np
 
 from scenarios import files, limits
 from scenarios.errors import Findings, InputError, listed
-from scenarios.feeder import Feeder
+from scenarios.feeder import Feeder, one_bus
 from scenarios.networks import stored
 from scenarios.networks.circuit import Circuit
 from scenarios.networks.matpower import circuit_from_matpower
@@ -40,7 +40,7 @@ def read_network(table: Network, folder: Path) -> Circuit | Feeder:
     if table.case is not None:
         return circuit_from_tables(case_tables(table.case, table.case_options))
     if table.file is None:
-        raise InputError('give a case, such as case = "case33bw", or a file')
+        return one_bus()
     path = files.locate(table.file, folder)
     if reason := _OTHER_FORMATS.get(path.suffix.lower()):
         raise InputError(reason)

@@ -3,10 +3,12 @@
 from pydantic import Field
 
 from scenarios.schema.base import Name, Table
-from scenarios.schema.devices import Battery, Device, Diesel, Renewable
+from scenarios.schema.devices import Battery, Device, Diesel, Fuel, Renewable
 from scenarios.schema.dynamics import Dynamics, Protection
-from scenarios.schema.inputs import Grid, Load, Network, Time
+from scenarios.schema.grid import Grid
+from scenarios.schema.inputs import Network, Time
 from scenarios.schema.islanding import Islanding
+from scenarios.schema.load import Load
 from scenarios.schema.scheduling import Frequency, Scheduling
 from scenarios.schema.uncertainty import Plant, Uncertainty
 
@@ -22,6 +24,8 @@ class Settings(Table):
     """Shown in results. When left out, the file's name."""
     seed: int = Field(0, ge=0, lt=2**63)
     """Fixes every random draw."""
+    currency: Name | None = None
+    """Shown beside money, such as `USD` or `€`. Nothing is converted."""
     time: Time = Time()
     network: Network = Network()
     grid: Grid
@@ -33,6 +37,7 @@ class Settings(Table):
     islanding: Islanding = Islanding()
     dynamics: Dynamics = Dynamics()
     protection: Protection = Protection()
+    fuel: Fuel = Fuel()
     diesel: tuple[Diesel, ...] = ()
     battery: tuple[Battery, ...] = ()
     renewable: tuple[Renewable, ...] = ()

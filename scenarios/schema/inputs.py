@@ -1,13 +1,12 @@
-"""Keys for time, network, grid and load."""
+"""Keys for time and the network."""
 
 from datetime import date, datetime, time, timezone
-from typing import Annotated, Any, Self
+from typing import Annotated, Any
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator
 
 from scenarios import limits
-from scenarios.schema.base import BusKey, Name, NonNegative, Positive, Share, Table, not_below
-from scenarios.schema.series import SeriesSpec
+from scenarios.schema.base import BusKey, Positive, Table, not_below
 
 Voltage = Annotated[float, Field(gt=0, le=2)]
 # pandapower builds a line for each that an option counts.
@@ -63,7 +62,7 @@ class Time(Table):
 
 
 class Network(Table):
-    """The feeder. Give `case` or `file`."""
+    """The feeder. Give `case` or `file`, or neither for a site with one bus."""
 
     case: str | None = None
     """One of pandapower's networks, such as `case33bw` or `cigre_network_mv`."""
@@ -101,51 +100,3 @@ class Network(Table):
     @classmethod
     def _band(cls, value: float | None, info: ValidationInfo) -> float | None:
         return not_below(value, "voltage_min_pu", info)
-
-
-class Grid(Table):
-    """The connection to the main grid."""
-
-    limit_mva: Positive | None = None
-    """Apparent-power limit at the point of coupling. None when left out."""
-    price_per_mwh: SeriesSpec
-    """Price of imports, also earned by exports. May be negative."""
-    residual_std_mw: NonNegative = 0.0
-    """Standard deviation of a fluctuation at the point of coupling that no recourse cancels."""
-
-
-class LoadGroupTable(Table):
-    """Loads with a profile or a shedding priority of their own."""
-
-    name: Name
-    """Unique, and neither `other` nor `critical` while load remains outside the groups."""
-    buses: tuple[BusKey, ...] = ()
-    """All load at these buses, by id or name, but for loads that a group lists singly."""
-    loads: tuple[BusKey, ...] = ()
-    """Single loads of the network file, by index or name."""
-    scale: SeriesSpec | None = None
-    """Multiplies these loads, in place of `load.scale`."""
-    priority: int = Field(0, ge=0)
-    """Groups with a lower priority are shed first. Load outside any group has priority 0."""
-    critical: bool = False
-    """Critical load is shed last, whatever the priorities."""
-
-    @model_validator(mode="after")
-    def _has_members(self) -> Self:
-        if not self.buses and not self.loads:
-            raise ValueError("list its buses or its loads")
-        return self
-
-
-class Load(Table):
-    """How the network file's loads vary, and what shedding them costs."""
-
-    scale: SeriesSpec = 1.0
-    """Multiplies the active and reactive power of every load."""
-    error_std_fraction: Share = 0.0
-    """Standard deviation of the error in total load, as a share of its forecast."""
-    shed_cost_per_mwh: Positive = 3000.0
-    """Cost of load that is not served."""
-    critical_share: Share = 0.0
-    """Share of the load outside any group that is critical."""
-    group: tuple[LoadGroupTable, ...] = ()

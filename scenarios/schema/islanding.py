@@ -55,6 +55,15 @@ class Islanding(Table):
     """Length of each outage: a number, or a table such as
     `{ distribution = "exponential", mean_hours = 2 }`. When left out, an islanding is measured
     and the run goes on connected."""
+    plan_for_hours: Positive | None = None
+    """The length of outage over which an island's plan rations its energy. When left out,
+    `scheduler.critical_hours`, or else `time.horizon_hours`."""
+    trip_delay_s: float = Field(0.0, ge=0, le=5)
+    """Time from the breaker's opening until load with `trip_on_islanding` is disconnected."""
+    voltage_min_pu: float = Field(0.88, gt=0, lt=1)
+    """Lowest voltage allowed at any bus just after the breaker opens."""
+    voltage_max_pu: float = Field(1.1, gt=1, le=2)
+    """Highest voltage allowed at any bus just after the breaker opens."""
     restart_delay_hours: NonNegative = 0.25
     """Time from a blackout to the island's black start."""
     probes_per_period: int = Field(1000, ge=1, le=1_000_000)

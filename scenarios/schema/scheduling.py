@@ -25,8 +25,9 @@ class Frequency(Table):
 class Scheduling(Table):
     formulation: Literal["secure", "paper"] = "secure"
     """`secure` keeps its promise on the AC feeder; `paper` is the published DR-FCMS."""
-    security: Literal["full", "reserve-only", "fixed-loss"] = "full"
-    """Benchmarks: `reserve-only` (M2) drops RoCoF and nadir; `fixed-loss` (M1) secures
+    security: Literal["full", "reserve-only", "fixed-loss", "none"] = "full"
+    """`none` is ordinary operation, with no frequency limits. The paper's benchmarks:
+    `reserve-only` (M2) drops RoCoF and nadir; `fixed-loss` (M1) secures
     `fixed_loss_mw` in place of the exchange."""
     fixed_loss_mw: float = 0.2
     """The constant imbalance of `security = "fixed-loss"`. Import is positive."""
@@ -42,5 +43,5 @@ class Scheduling(Table):
     reserve_minutes: NonNegative = 5.0
     """Under `secure`, how long a battery must be able to sustain its primary reserve."""
     critical_hours: NonNegative = 0.0
-    """Hold enough running diesel and stored energy to carry the critical load for this long,
-    from any period."""
+    """Hold enough diesel, fuel and stored energy to carry the critical load for this long, from
+    any period. Where no load is marked critical, all of it counts."""

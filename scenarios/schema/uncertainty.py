@@ -52,6 +52,8 @@ class Uncertainty(Table):
 class Plant(Table):
     power_flow: Literal["ac", "linear"] = "ac"
     """`ac` is the full power flow; `linear` is lossless LinDistFlow."""
+    control_delay_s: NonNegative = 0.0
+    """Age of the measurements on which the site controller redispatches."""
 
 
 def problems(settings: "Settings") -> Iterator[str]:
@@ -61,12 +63,12 @@ def problems(settings: "Settings") -> Iterator[str]:
             'uncertainty.radius: "auto" is validated on measured errors; '
             'set uncertainty.moments = "history", or give a number such as 0.01'
         )
-    if all(site.actual_mw is None for site in settings.renewable):
+    if settings.load.actual_mw is None and all(r.actual_mw is None for r in settings.renewable):
         for key, value in (("moments", "history"), ("distribution", "bootstrap")):
             if getattr(keys, key) == value:
                 yield (
                     f'uncertainty.{key}: "{value}" needs measured errors; '
-                    "give a renewable a dated actual_mw series, or leave this key out"
+                    "give the load or a renewable a dated actual_mw series, or leave this key out"
                 )
     yield from _correlation_problems(keys.site_correlation, len(settings.renewable))
 

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 import tomli_w
 
-from sim.commands.cli import main
+from sim.cli import main
 
 TUTORIAL = Path(__file__).parents[2] / "docs" / "tutorial.md"
 
