@@ -76,7 +76,7 @@ def run_campaign(
     given = {name: value for name, value in plain(asked).items() if value is not None}
     pool = local_pool(workers, runs or RUNS) if cluster is None else ClusterPool(cluster)
     with closing(pool):
-        from sim.campaign.conduct import Manner, conduct
+        from sim.campaign.lifecycle import Manner, conduct
         from sim.campaign.sweep import assignments
 
         if sweep is not None:

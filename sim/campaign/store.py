@@ -18,7 +18,7 @@ from typing import Any
 
 from scenarios import InputError, Scenario, save_scenario
 from scenarios.atomic import write_whole
-from sim.campaign.digest import WORST_KEPT, Digest, Event, rank, worst_of
+from sim.campaign.event_tally import WORST_KEPT, Digest, Event, rank, worst_of
 from sim.campaign.options import Options
 from sim.commands import cli
 from sim.results.folder import clear_results, holds_results, uninterrupted, write_json

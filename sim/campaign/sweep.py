@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 from reports import statistics
 from reports.statistics import Design, Look
 from scenarios import InputError, Scenario, override
-from sim.campaign.conclude import Findings
+from sim.campaign.findings import Findings
 from sim.campaign.store import Store
 from sim.results.folder import plain, write_csv, write_json
 from sim.results.provenance import summary_header

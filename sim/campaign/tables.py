@@ -9,8 +9,8 @@ from reports import statistics
 from reports.statistics import Verdict
 from reports.statistics.outages import OUTCOMES
 from scenarios.scenario import Scenario
-from sim.campaign.digest import LAST_BIN, NO_VALUE, Digest, bin_widths
-from sim.campaign.evidence import Evidence
+from sim.campaign.event_tally import LAST_BIN, NO_VALUE, Digest, bin_widths
+from sim.campaign.finished_runs import Evidence
 from sim.events.islanding import FREQUENCY_LIMITS
 from sim.events.traces import TRACE_COLUMNS
 from sim.plant.limits import FAMILIES

@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 from scenarios.errors import InputError
 from scenarios.scenario import Scenario
 from scheduler.errors import SolverError
-from sim.campaign.digest import Columns, Digest, Event, rank, worst_event, worst_of
+from sim.campaign.event_tally import Columns, Digest, Event, rank, worst_event, worst_of
 from sim.campaign.probes import Chunk, Decision, draw_probes
 from sim.results.folder import plain
 from sim.results.provenance import summary_header

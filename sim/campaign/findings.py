@@ -8,7 +8,7 @@ import pandas as pd
 
 from reports import statistics
 from reports.statistics import Design, Look, Verdict
-from sim.campaign.evidence import Evidence, gather
+from sim.campaign.finished_runs import Evidence, gather
 from sim.campaign.options import Options
 from sim.campaign.store import Store
 from sim.campaign.tables import campaign_tables

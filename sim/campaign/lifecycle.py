@@ -11,11 +11,11 @@ from reports import statistics
 from reports.statistics import Design, Look
 from scenarios import InputError, Scenario
 from sim.campaign import resume, store, sweep
-from sim.campaign.conclude import Findings, conclude, is_precise
-from sim.campaign.driver import Driver
+from sim.campaign.findings import Findings, conclude, is_precise
 from sim.campaign.options import Options, with_defaults
 from sim.campaign.pools import Pool
 from sim.campaign.store import Store
+from sim.campaign.task_queue import Driver
 from sim.commands.progress import progress_bar
 from sim.commands.reporting import try_report
 from sim.results.folder import claim_folder

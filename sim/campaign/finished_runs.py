@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from sim.campaign.digest import Digest
+from sim.campaign.event_tally import Digest
 from sim.campaign.store import Store
 
 

@@ -9,7 +9,7 @@ from typing import Any
 from tqdm import tqdm
 
 from sim.campaign import tasks
-from sim.campaign.digest import Digest
+from sim.campaign.event_tally import Digest
 from sim.campaign.pools import Pool, WorkerDied
 from sim.campaign.probes import Chunk, Decision, batches
 from sim.campaign.store import Store, event_file
