@@ -13,9 +13,9 @@ from scenarios.feeder import Feeder, one_bus
 from scenarios.networks import stored
 from scenarios.networks.circuit import Circuit
 from scenarios.networks.matpower import circuit_from_matpower
-from scenarios.networks.pandapower_cases import case_tables
-from scenarios.networks.pandapower_circuit import circuit_from_tables
-from scenarios.networks.pandapower_tables import parse_json, tables_from_json, tables_from_net
+from scenarios.networks.pandapower.cases import case_tables
+from scenarios.networks.pandapower.circuit import circuit_from_tables
+from scenarios.networks.pandapower.tables import parse_json, tables_from_json, tables_from_net
 from scenarios.networks.radial import build_feeder
 from scenarios.networks.topology import find_tree
 from scenarios.schema.inputs import Network

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 from scenarios import differences, load_scenario, override, save_scenario
-from scenarios.networks.pandapower_cases import build_case
+from scenarios.networks.pandapower.cases import build_case
 from tests.scenarios.builders import BARE, base_flow, on_network, refusal
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from scenarios.errors import InputError, choices, quoted
-from scenarios.networks.pandapower_tables import (
+from scenarios.networks.pandapower.tables import (
     Tables,
     parse_json,
     tables_from_json,

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator
 
 from scenarios.errors import Findings, InputError, listed, quoted
-from scenarios.networks import pandapower_branches as branches
 from scenarios.networks.circuit import (
     Branch,
     Bus,
@@ -16,7 +15,8 @@ from scenarios.networks.circuit import (
     Unusable,
     stub,
 )
-from scenarios.networks.pandapower_tables import Row, Tables
+from scenarios.networks.pandapower import branches
+from scenarios.networks.pandapower.tables import Row, Tables
 
 _ENDS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
 _SWITCHED_TABLES = {"l": "line", "t": "trafo", "t3": "trafo3w"}

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 from scenarios.errors import InputError
 from scenarios.networks.circuit import Branch
-from scenarios.networks.pandapower_tables import Row, Tables
+from scenarios.networks.pandapower.tables import Row, Tables
 
 # Converters write a current such as 99999 kA where a line has no rating.
 UNRATED_KA = 1000.0

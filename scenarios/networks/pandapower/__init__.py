@@ -1,0 +1,1 @@
+"""pandapower networks, from a file, a case name or an object."""
