@@ -2,45 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from scenarios.feeder import Feeder
 from scenarios.schema import Settings
-
-if TYPE_CHECKING:
-    from scenarios.sources import Sources
+from scenarios.series.periods import Series
+from scenarios.sources import Sources
 
 MEASURED = (".actual_mw", ".latest_forecast_mw")
 """Series that are known only as time passes, so they need not cover the run."""
-
-
-@dataclass(frozen=True, eq=False)
-class Series:
-    """One value per period. Period 0 starts the run; negative periods are history."""
-
-    values: np.ndarray
-    first_period: int | None = None
-    """The period of `values[0]` in a dated series. An undated one starts at 0 and repeats."""
-
-    def __post_init__(self) -> None:
-        values = np.array(self.values, dtype=float)
-        values.flags.writeable = False
-        object.__setattr__(self, "values", values)
-
-    @property
-    def stop_period(self) -> int | None:
-        """The first period that a dated series no longer covers."""
-        return None if self.first_period is None else self.first_period + len(self.values)
-
-    def window(self, first: int, count: int) -> np.ndarray:
-        periods = np.arange(first, first + count)
-        if self.first_period is None:
-            return self.values[periods % len(self.values)]
-        if first < self.first_period:
-            raise IndexError(f"period {first} is before the series starts")
-        return self.values[periods - self.first_period]
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +44,7 @@ class Scenario:
     """The feeder node of each device, by name."""
     notes: tuple[str, ...] = ()
     """Warnings, and what was filled in or left out while loading."""
-    sources: "Sources | None" = None
+    sources: Sources | None = None
     """The files as read, so that `override` and `save_scenario` need no disk."""
     stated: Settings | None = None
     """As written. `settings` has a table for each unit of a `count`, and derived defaults."""

@@ -7,7 +7,7 @@ from datetime import tzinfo
 import numpy as np
 
 from scenarios import limits
-from scenarios.scenario import Series
+from scenarios.series.periods import Series
 
 
 @dataclass(frozen=True, eq=False)
