@@ -1,5 +1,6 @@
 """What differs between two scenarios, by value: where a value was read from does not count."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -70,7 +71,9 @@ def _series_difference(a: Series | None, b: Series | None) -> str | None:
         return f"{a.values[at]} against {b.values[at]}" + f" in period {period}" * (
             len(a.values) > 1
         )
-    return None
+    first, substeps = a.first_period or 0, math.lcm(a.substeps, b.substeps)
+    fine = (each.window_within(first, len(a.values), substeps) for each in (a, b))
+    return None if np.array_equal(*fine) else "the values within the periods differ"
 
 
 def _network_differences(a: Scenario, b: Scenario) -> Iterator[str]:

@@ -1,16 +1,16 @@
 """Share out the feeder's load among the groups that follow one profile and are shed together."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
-from scenarios import limits
 from scenarios.errors import Findings, InputError
 from scenarios.feeder import Feeder, FeederLoad, one_bus
 from scenarios.networks.names import Directory, bus_directory
-from scenarios.scenario import LoadGroup, Series
+from scenarios.scenario import LoadGroup
 from scenarios.schema.load import Load
+from scenarios.series.periods import Series, weighted_sum
 
 Power = tuple[np.ndarray, np.ndarray]
 
@@ -126,7 +126,7 @@ def load_groups(
 
 def _own_scale(name: str, nominal_mw: float, series: Mapping[str, Series]) -> Series | None:
     if (mw := series.get(f"load.group.{name}.mw")) is not None:
-        return _weighted_sum([(1 / nominal_mw, mw)])
+        return weighted_sum([(1 / nominal_mw, mw)])
     return series.get(f"load.group.{name}.scale")
 
 
@@ -141,26 +141,15 @@ def _common_scale(
     if table.mw is None:
         return Series(np.array([_usual_mw(series["load.actual_mw"]) / shared_mw]))
     others = [(-mw / shared_mw, scale) for mw, scale in nominal if scale is not None]
-    rest = _weighted_sum([(1 / shared_mw, series["load.mw"]), *others])
+    rest = weighted_sum([(1 / shared_mw, series["load.mw"]), *others])
     if rest.values.min() < -1e-9:
         raise InputError(
             f"load.mw: is up to {-rest.values.min() * shared_mw:.4g} MW less than its groups' own "
             "load; it is the total, so include them in it"
         )
-    return Series(rest.values.clip(0), rest.first_period)
+    return rest.at_least(0)
 
 
 def _usual_mw(metered: Series) -> float:
     """The mean before the run. It only sizes the load: each forecast is learnt from the past."""
     return float(metered.values[: max(-(metered.first_period or 0), 1)].mean())
-
-
-def _weighted_sum(terms: Sequence[tuple[float, Series]]) -> Series:
-    """Over the periods that all of the dated series cover, or else over a common cycle."""
-    dated = [each for _, each in terms if each.first_period is not None]
-    first = max((each.first_period or 0 for each in dated), default=None)
-    if first is None:
-        count = min(math.lcm(*(len(each.values) for _, each in terms)), limits.PERIODS * 2)
-    else:
-        count = min(each.stop_period or 0 for each in dated) - first
-    return Series(np.sum([w * each.window(first or 0, count) for w, each in terms], axis=0), first)

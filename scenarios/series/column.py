@@ -9,6 +9,8 @@ import numpy as np
 from scenarios import limits
 from scenarios.series.periods import Series
 
+_MOST_SUBSTEPS_A_VALUE = 8
+
 
 @dataclass(frozen=True, eq=False)
 class Column:
@@ -36,7 +38,7 @@ def repeating(values: np.ndarray, own_step_s: int, step_s: int) -> Series:
     cycles = step_s // math.gcd(cycle_s, step_s)
     periods = cycle_s * cycles // step_s
     _require_size(max(periods, len(values) * cycles))
-    return Series(_means(np.tile(values, cycles), own_step_s, 0, step_s, periods))
+    return _lined_up(np.tile(values, cycles), own_step_s, 0, step_s, periods, None)
 
 
 def dated(values: np.ndarray, own_step_s: int, after_start_s: int, step_s: int) -> Series:
@@ -45,7 +47,31 @@ def dated(values: np.ndarray, own_step_s: int, after_start_s: int, step_s: int) 
     periods = max((after_start_s + len(values) * own_step_s) // step_s - first, 0)
     _require_size(periods)
     skipped_s = first * step_s - after_start_s
-    return Series(_means(values, own_step_s, skipped_s, step_s, periods), first)
+    return _lined_up(values, own_step_s, skipped_s, step_s, periods, first)
+
+
+def _lined_up(
+    values: np.ndarray,
+    own_step_s: int,
+    skipped_s: int,
+    step_s: int,
+    periods: int,
+    first: int | None,
+) -> Series:
+    means = _means(values, own_step_s, skipped_s, step_s, periods)
+    if own_step_s >= step_s:
+        return Series(means, first)
+    substeps = step_s // _substep_s(own_step_s, skipped_s, step_s)
+    within = _means(values, own_step_s, skipped_s, step_s // substeps, periods * substeps)
+    return Series(means, first, within.reshape(periods, substeps))
+
+
+def _substep_s(own_step_s: int, skipped_s: int, step_s: int) -> int:
+    """One that keeps every value as it is, unless that takes far more room than the source."""
+    exact_s = math.gcd(own_step_s, skipped_s, step_s)
+    if own_step_s <= _MOST_SUBSTEPS_A_VALUE * exact_s:
+        return exact_s
+    return next(length_s for length_s in range(own_step_s, 0, -1) if step_s % length_s == 0)
 
 
 def _require_size(count: int) -> None:
