@@ -66,6 +66,8 @@ class State:
     """What is left in the tank. None stands for a full one."""
     unavailable: frozenset[str] = frozenset()
     """Names of the devices that can give nothing in this window, as after a failed start."""
+    starting: frozenset[str] = frozenset()
+    """Names of the diesels that can give nothing until the window's second period."""
 
 
 def initial_state(scenario: Scenario) -> State:
