@@ -19,8 +19,8 @@ from scheduler.inputs import initial_state
 from scheduler.plan import Plan
 from sim.events.calibrate import for_scheduler
 from sim.events.islanding import measure
-from sim.plant import devices
-from sim.plant.operation import Outcome, operate
+from sim.plant.operation import operate
+from sim.plant.outcome import Outcome
 from sim.weather.conditions import Conditions
 from sim.weather.provider import make_weather
 from tests.dynamics.reference import ramp_event
@@ -77,10 +77,8 @@ def working_mb(work: Callable[[], Any]) -> float:
 def peer_loop(case: Case, conditions: Conditions, ours: dict[str, np.ndarray]) -> Callable[[], Any]:
     """`runpp` and `solve_ivp` for each event. They are handed our clipped outputs and reserves."""
     scenario, feeder = case.scenario, case.scenario.feeder
-    output_mw = case.operate(conditions).device_mw
-    asked = devices.requests(scenario, case.plan, 0, initial_state(scenario), conditions)
-    on = case.plan.diesel_on[0].astype(bool)
-    output_mvar = devices.reactive_mvar(scenario, on, asked.asked_mvar, output_mw)
+    outcome = case.operate(conditions)
+    output_mw, output_mvar = outcome.device_mw, outcome.device_mvar
     net = pandapower.networks.case33bw()
     for device in scenario.settings.devices:
         pp.create_sgen(net, int(feeder.node_names[scenario.device_nodes[device.name]]), 0.0)

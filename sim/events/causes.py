@@ -7,7 +7,8 @@ from scenarios.scenario import Scenario
 from scheduler.plan import Plan
 from sim.events.calibrate import scheduler_frequency
 from sim.events.headroom import Headroom, ramp_events
-from sim.plant.operation import Outcome
+from sim.plant.outcome import Outcome
+from sim.plant.site import site_of
 
 CAUSES = ("dynamics", "losses", "reserve_shortfall", "forecast_tail", "relaxed_period", "schedule")
 
@@ -19,7 +20,7 @@ def find_causes(
     assumed = scheduler_frequency(scenario.settings)
 
     def passes(import_mw: np.ndarray, room: Headroom | None) -> np.ndarray:
-        events = ramp_events(scenario, plan, period, import_mw, room)
+        events = ramp_events(site_of(scenario), plan, period, import_mw, room)
         return ramp_swing(events, assumed).secure(assumed)
 
     planned_mw = plan.import_mw[period]

@@ -13,10 +13,10 @@ from scenarios.schema import Battery, Diesel, Renewable, Settings
 from scenarios.schema.dynamics import ROCOF_WINDOWS_S, full_response_hz
 from scheduler.plan import Plan
 from sim.events.calibrate import fixed_gain_mw_per_hz
-from sim.events.headroom import Headroom, physical_inertia_mws_per_hz
-from sim.plant import devices
-from sim.plant.devices import scheduled
-from sim.plant.operation import Outcome
+from sim.events.headroom import Headroom
+from sim.plant.outcome import Outcome
+from sim.plant.requests import scheduled
+from sim.plant.site import site_of
 
 WINDOW_COLUMNS = ("instant", "100ms", "500ms", "1s")
 
@@ -54,8 +54,7 @@ def running_names(scenario: Scenario, diesel_on: np.ndarray) -> list[str]:
 def _units(scenario: Scenario, plan: Plan, period: int) -> list[Unit]:
     settings = scenario.settings
     on = plan.diesel_on[period].astype(bool)
-    physical = physical_inertia_mws_per_hz(scenario, on)
-    forms_grid = devices.forms_grid(scenario, on)
+    fleet = site_of(scenario).fleet
     up_mw, down_mw, virtual = (
         np.maximum(scheduled(plan, period, field), 0)
         for field in ("reserve_up_mw", "reserve_down_mw", "inertia_mws_per_hz")
@@ -73,7 +72,7 @@ def _units(scenario: Scenario, plan: Plan, period: int) -> list[Unit]:
             lag_s=lags_s[0],
             rate_mw_per_s=diesel.governor_rate_mw_per_s or np.inf,
             second_lag_s=sum(lags_s[1:]),
-            physical_mws_per_hz=physical[index],
+            physical_mws_per_hz=fleet.physical_mws_per_hz[index],
             forms_grid=True,
         )
 
@@ -83,7 +82,7 @@ def _units(scenario: Scenario, plan: Plan, period: int) -> list[Unit]:
             lag_s=device.response_lag_s,
             virtual_mws_per_hz=virtual[index],
             measurement_s=0.0 if device.grid_forming else device.measurement_delay_s,
-            forms_grid=forms_grid[index],
+            forms_grid=fleet.can_form[index],
         )
 
     inverters: list[Battery | Renewable] = [*settings.battery, *settings.renewable]

@@ -13,8 +13,8 @@ from scheduler.plan import Plan
 from sim.events import calibrate, detailed_model
 from sim.events.causes import find_causes
 from sim.events.headroom import Headroom, delivered, ramp_events, real_headroom
-from sim.plant import devices
-from sim.plant.operation import Outcome
+from sim.plant.outcome import Outcome
+from sim.plant.site import site_of
 
 BLOCK_DRAWS = 8192
 TRACE_POINTS = 241
@@ -79,7 +79,7 @@ def _ramp_trace(
 ) -> tuple[np.ndarray, np.ndarray]:
     timing = calibrate.scheduler_frequency(scenario.settings)
     collapse_hz = scenario.settings.protection.collapse_hz
-    events = ramp_events(scenario, plan, period, one.import_mw, headroom)
+    events = ramp_events(site_of(scenario), plan, period, one.import_mw, headroom)
     swing = ramp_swing(events, timing)
     if np.isinf(swing.rocof_hz_per_s[0]):
         return np.zeros(2), np.array([0.0, np.sign(swing.rocof_hz_per_s[0]) * collapse_hz])
@@ -111,7 +111,9 @@ def aftermath(
         shed_mw, tripped = 0.0, ()
         result, output_mw = _ramp_aftermath(scenario, plan, period, one, headroom)
     output_mw = output_mw * (result != "blackout")
-    return Aftermath(result, shed_mw, tripped, *(output_mw[k] for k in devices.kinds(scenario)))
+    return Aftermath(
+        result, shed_mw, tripped, *(output_mw[k] for k in site_of(scenario).fleet.kinds)
+    )
 
 
 def _ramp_aftermath(
@@ -119,14 +121,16 @@ def _ramp_aftermath(
 ) -> tuple[str, np.ndarray]:
     """The ramps have no relays. Each device stops where it is when the loss is matched."""
     timing = calibrate.scheduler_frequency(scenario.settings)
-    swing = ramp_swing(ramp_events(scenario, plan, period, one.import_mw, headroom), timing)
-    formed = devices.forms_grid(scenario, one.diesel_on).any() and one.converged[0]
+    swing = ramp_swing(
+        ramp_events(site_of(scenario), plan, period, one.import_mw, headroom), timing
+    )
+    formed = site_of(scenario).fleet.forms_grid(one.online).any() and one.converged[0]
     if not (formed and abs(swing.deviation_hz[0]) <= scenario.settings.protection.collapse_hz):
         return "blackout", one.device_mw[0]
     time_s, diesels = swing.deviation_time_s[0], len(scenario.settings.diesel)
     share = np.full(one.device_mw.shape[1], time_s / timing.inverter_ramp_s)
     share[:diesels] = (time_s - timing.governor_delay_s) / timing.governor_ramp_s
-    reserve_mw = delivered(scenario, plan, period, one.import_mw, headroom)[1][0]
+    reserve_mw = delivered(site_of(scenario), plan, period, one.import_mw, headroom)[1][0]
     return "seamless", one.device_mw[0] + np.sign(one.import_mw) * reserve_mw * share.clip(0, 1)
 
 
@@ -137,20 +141,25 @@ def _instants_h(outcome: Outcome, elapsed_h: Instants) -> np.ndarray:
     return np.broadcast_to(np.clip(elapsed_h, 0, outcome.duration_h), draws)
 
 
+def _headroom(scenario: Scenario, outcome: Outcome, elapsed_h: np.ndarray) -> Headroom:
+    duration_s = scenario.settings.dynamics.duration_s
+    return real_headroom(site_of(scenario).fleet, outcome, elapsed_h, duration_s)
+
+
 def _single(
     scenario: Scenario, outcome: Outcome, draw: int, elapsed_h: Instants
 ) -> tuple[Outcome, Headroom]:
     rows = np.array([draw])
     one = take(outcome, rows)
-    return one, real_headroom(scenario, one, _instants_h(outcome, elapsed_h)[rows])
+    return one, _headroom(scenario, one, _instants_h(outcome, elapsed_h)[rows])
 
 
 def _measure(
     scenario: Scenario, plan: Plan, period: int, outcome: Outcome, elapsed_h: np.ndarray
 ) -> Columns:
     limits = scenario.settings.frequency
-    headroom = real_headroom(scenario, outcome, elapsed_h)
-    events = ramp_events(scenario, plan, period, outcome.import_mw, headroom)
+    headroom = _headroom(scenario, outcome, elapsed_h)
+    events = ramp_events(site_of(scenario), plan, period, outcome.import_mw, headroom)
     swing = ramp_swing(events, calibrate.scheduler_frequency(scenario.settings))
     faults, extra = {"power_flow": ~outcome.converged}, {}
     if scenario.settings.dynamics.model == "detailed":

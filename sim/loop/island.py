@@ -12,6 +12,7 @@ from sim.events.islanding import Aftermath
 from sim.loop.outages import Outage
 from sim.loop.period_rows import Row
 from sim.loop.segment import stop_diesels
+from sim.plant.fleet import Fleet
 
 OUTAGE_COLUMNS = [
     *("event_id", "run", "period", "start_h", "start_hour", "duration_h", "observed_h"),
@@ -34,9 +35,11 @@ class Onset:
     """Index of the outage's first segment among those of the run."""
 
 
-def island_state(scenario: Scenario, state: State, aftermath: Aftermath) -> State:
+def island_state(fleet: Fleet, state: State, aftermath: Aftermath) -> State:
     """The state that the island is planned from: the governors have already moved the diesels."""
-    tripped = np.array([d.name in aftermath.tripped for d in scenario.settings.diesel], dtype=bool)
+    tripped = np.array(
+        [name in aftermath.tripped for name in fleet.names[fleet.diesels]], dtype=bool
+    )
     settled = replace(state, islanded=True, diesel_mw=np.array(aftermath.diesel_mw, dtype=float))
     return stop_diesels(settled, tripped)
 

@@ -15,6 +15,7 @@ from sim.loop.island import OUTAGE_COLUMNS, Onset, outage_row
 from sim.loop.outages import Outage
 from sim.loop.period_rows import Row
 from sim.loop.segment import Segment
+from sim.plant.site import site_of
 from sim.weather.provider import Weather
 
 ID_COLUMNS = ["event_id", "run", "period", "time_h", "kind"]
@@ -59,7 +60,7 @@ class Log:
     def add_segment(self, segment: Segment, hours: float) -> None:
         plan, outcome = segment.plan, segment.outcome
         self._segments.append(period_rows.segment_row(self._scenario, segment, hours, self._was_on))
-        self._was_on = segment.state_after(self._scenario, hours).diesel_on
+        self._was_on = segment.state_after(site_of(self._scenario).fleet, hours).diesel_on
         if plan is None or outcome is None:
             return
         self._shortfalls += period_rows.shortfall_rows(plan, 0, segment.period, segment.time_h)

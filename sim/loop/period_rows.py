@@ -11,8 +11,8 @@ from scenarios.schema import Device
 from scheduler.plan import PRICES, Dispatch, Plan
 from sim.loop.segment import Segment
 from sim.plant import costs
-from sim.plant.devices import group_totals_mw
-from sim.plant.operation import Outcome
+from sim.plant.outcome import Outcome
+from sim.plant.site import site_of
 
 Row = dict[str, Any]
 
@@ -51,7 +51,7 @@ def blank_row(scenario: Scenario, period: int, time_h: float, duration_h: float)
 
 def planned_columns(scenario: Scenario, plan: Plan, t: int) -> Row:
     """Period `t` of the window, as planned."""
-    demand_mw = plan.forecast.load_scale[t] * group_totals_mw(scenario)
+    demand_mw = plan.forecast.load_scale[t] * site_of(scenario).group_mw
     solve = plan.solve
     return {
         "import_mw": plan.import_mw[t],
@@ -119,13 +119,15 @@ def segment_row(scenario: Scenario, segment: Segment, hours: float, was_on: np.n
     settings, plan, outcome = scenario.settings, segment.plan, segment.outcome
     row = blank_row(scenario, segment.period, segment.time_h, hours) | {"max_loading": np.nan}
     if plan is None or outcome is None:
-        demand_mw = segment.conditions.load_scale[0] * group_totals_mw(scenario)
+        demand_mw = segment.conditions.load_scale[0] * site_of(scenario).group_mw
         row |= _load_columns(scenario, demand_mw, demand_mw)
     else:
         row |= planned_columns(scenario, plan, 0) | _outcome_columns(scenario, outcome)
         row |= {} if segment.state.islanded else window_columns(plan, 0)
     row |= _named(settings.renewable, "available_mw", segment.conditions.available_mw[0])
-    row |= _named(settings.battery, "mwh", segment.state_after(scenario, hours).battery_mwh)
+    row |= _named(
+        settings.battery, "mwh", segment.state_after(site_of(scenario).fleet, hours).battery_mwh
+    )
     row |= _cost_columns(scenario, segment, hours, was_on, row["shed_mw"])
     return row | {
         "islanded_h": hours if segment.state.islanded else 0.0,
@@ -153,15 +155,15 @@ def _cost_columns(
     scenario: Scenario, segment: Segment, hours: float, was_on: np.ndarray, shed_mw: float
 ) -> Row:
     settings, plan, outcome = scenario.settings, segment.plan, segment.outcome
-    before = segment.state.diesel_on
+    site, before = site_of(scenario), segment.state.diesel_on
     on = before if outcome is None else outcome.diesel_on.astype(bool)
     # A trip between two segments counts as a stop, even if the diesel is started again at once.
-    items = costs.switching_costs(settings, on & ~before, was_on & ~(before & on))
+    items = costs.switching_costs(site.fleet, on & ~before, was_on & ~(before & on))
     planned = 0.0
     if plan is not None and outcome is not None:
-        rates = costs.running_costs_per_hour(scenario, plan, outcome)
+        rates = costs.running_costs_per_hour(site, plan, outcome)
         items |= {item: rate * hours for item, rate in rates.items()}
-        once = sum(costs.switching_costs(settings, on & ~before, before & ~on).values())
+        once = sum(costs.switching_costs(site.fleet, on & ~before, before & ~on).values())
         planned = once + (plan.cost[0] - once) * hours / plan.forecast.duration_h[0]
     items["shedding"] = settings.load.shed_cost_per_mwh * shed_mw * hours
     itemised = {f"cost_{item}": items.get(item, 0.0) for item in costs.ITEMS}

@@ -4,11 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from scenarios.scenario import Scenario
 from scheduler.inputs import State
 from scheduler.plan import Plan
-from sim.plant.devices import column, ramp_range_mw
-from sim.plant.operation import Outcome, state_after
+from sim.plant.fleet import Fleet
+from sim.plant.outcome import Outcome
+from sim.plant.requests import ramp_range_mw
+from sim.plant.state import state_after
 from sim.weather.conditions import Conditions
 
 
@@ -29,20 +30,20 @@ class Segment:
             return "blackout"
         return "island" if self.state.islanded else "connected"
 
-    def state_after(self, scenario: Scenario, hours: float) -> State:
+    def state_after(self, fleet: Fleet, hours: float) -> State:
         if self.outcome is None:
             return replace(self.state, diesel_hours=self.state.diesel_hours + hours)
-        return state_after(scenario, self.outcome, hours)
+        return state_after(fleet, self.outcome, hours)
 
-    def ramp_left_mw(self, scenario: Scenario) -> np.ndarray | None:
+    def ramp_left_mw(self, fleet: Fleet, step_h: float) -> np.ndarray | None:
         """For the plan that cuts this one short: the plans of a period share one ramp."""
-        outcome, diesels = self.outcome, scenario.settings.diesel
+        outcome = self.outcome
         if outcome is None:
             return None
-        low_mw, high_mw = ramp_range_mw(scenario, self.state, outcome.diesel_on, outcome.duration_h)
-        whole_mw = column(diesels, "ramp_mw_per_hour") * scenario.step_h
+        low_mw, high_mw = ramp_range_mw(fleet, self.state, outcome.diesel_on, outcome.duration_h)
+        whole_mw = fleet.ramp_mw_per_hour * step_h
         left_mw = np.array([high_mw - outcome.diesel_mw[0], outcome.diesel_mw[0] - low_mw])
-        return left_mw.clip(0, np.minimum(whole_mw, column(diesels, "p_max_mw")))
+        return left_mw.clip(0, np.minimum(whole_mw, fleet.rating_mw[fleet.diesels]))
 
 
 def stop_diesels(state: State, stopped: np.ndarray | bool) -> State:

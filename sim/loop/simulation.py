@@ -22,6 +22,7 @@ from sim.loop.log import Log, Trajectory
 from sim.loop.outages import Outage, draw_outages
 from sim.loop.segment import Segment, stop_diesels
 from sim.plant.operation import operate
+from sim.plant.site import site_of
 from sim.weather.provider import make_weather
 
 SHORTEST_PLAN_H = 1 / 3600
@@ -44,6 +45,7 @@ class Simulation:
         self, scenario: Scenario, run: int = 0, on_period: Callable[[Step], None] | None = None
     ) -> None:
         self._scenario, self._on_period = scenario, on_period
+        self._fleet = site_of(scenario).fleet
         self._weather = make_weather(scenario, run)
         self._outages = draw_outages(scenario, run)
         self._scheduler = Scheduler(calibrate.for_scheduler(scenario))
@@ -153,13 +155,13 @@ class Simulation:
         assert self._segment is not None
         hours = to_hours(self._clock.tick - self._segment_start)
         self._log.add_segment(self._segment, hours)
-        self._state = self._segment.state_after(self._scenario, hours)
+        self._state = self._segment.state_after(self._fleet, hours)
         self._segment = None
 
     def _interrupt_plan(self) -> None:
         """End the present segment at this instant, and ask for a new plan."""
         if self._segment is not None:
-            ramp_left_mw = self._segment.ramp_left_mw(self._scenario)
+            ramp_left_mw = self._segment.ramp_left_mw(self._fleet, self._scenario.step_h)
             self._settle()
             self._state = replace(self._state, ramp_left_mw=ramp_left_mw)
             self._plant_process.interrupt()
@@ -174,7 +176,7 @@ class Simulation:
         after = aftermath(self._scenario, segment.plan, segment.outcome, elapsed_h=elapsed_h)
         self._interrupt_plan()
         self._log.add_onset(outage, event, after)
-        self._state = island_state(self._scenario, self._state, after)
+        self._state = island_state(self._fleet, self._state, after)
         if after.outcome == "blackout":
             self._black_out(not_before=self._clock.tick)
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dynamics.power_flow import Flow, ac_flow, linear_flow
-from scenarios.scenario import Scenario
-from sim.plant import devices
-from sim.plant.devices import Requests
+from sim.plant.fleet import Fleet
+from sim.plant.requests import Requests
+from sim.plant.site import Site
 
 BALANCE_TOLERANCE_MW = 1e-9
 MAX_ROUNDS = 60
@@ -26,12 +26,12 @@ class Injections:
 
 
 def solve_flow(
-    scenario: Scenario, injections: Injections, slack: int = 0, voltage_pu: float | None = None
+    site: Site, injections: Injections, slack: int = 0, voltage_pu: float | None = None
 ) -> Flow:
     """The plant's flow. Where it has no solution, lossless figures stand in, still flagged."""
-    feeder = scenario.feeder
-    mw, mvar = _net_demand(scenario, injections, slack)
-    solver = ac_flow if scenario.settings.plant.power_flow == "ac" else linear_flow
+    feeder = site.feeder
+    mw, mvar = _net_demand(site, injections, slack)
+    solver = ac_flow if site.ac else linear_flow
     flow = solver(feeder, mw, mvar, slack, voltage_pu)
     failed = ~flow.converged
     if failed.any():
@@ -44,54 +44,49 @@ def solve_flow(
     return flow
 
 
-def _net_demand(
-    scenario: Scenario, injections: Injections, slack: int
-) -> tuple[np.ndarray, np.ndarray]:
+def _net_demand(site: Site, injections: Injections, slack: int) -> tuple[np.ndarray, np.ndarray]:
     """Built as [node, draw], which is how the sweep reads it."""
-    feeder, draws = scenario.feeder, len(injections.sink_mw)
+    feeder, draws = site.feeder, len(injections.sink_mw)
     mw = np.repeat(-feeder.static_mw[:, None].astype(float), draws, axis=1)
     mvar = np.repeat(-feeder.static_mvar[:, None].astype(float), draws, axis=1)
-    for group, scale in zip(scenario.load_groups, injections.served_scale.T, strict=True):
+    for group, scale in zip(site.load_groups, injections.served_scale.T, strict=True):
         nodes = np.flatnonzero((group.mw != 0) | (group.mvar != 0))
         mw[nodes] += group.mw[nodes, None] * scale
         mvar[nodes] += group.mvar[nodes, None] * scale
-    for index, device in enumerate(scenario.settings.devices):
-        mw[scenario.device_nodes[device.name]] -= injections.device_mw[:, index]
-        mvar[scenario.device_nodes[device.name]] -= injections.device_mvar[:, index]
+    for index, node in enumerate(site.fleet.nodes):
+        mw[node] -= injections.device_mw[:, index]
+        mvar[node] -= injections.device_mvar[:, index]
     mw[slack] += injections.sink_mw
     return mw.T, mvar.T
 
 
-def island_leader(scenario: Scenario, diesel_on: np.ndarray) -> int | None:
-    """The device that holds an island's voltage: the largest that can."""
-    settings = scenario.settings
-    rating_mw = [d.p_max_mw for d in settings.diesel] + [b.power_mw for b in settings.battery]
-    able = np.flatnonzero(devices.forms_grid(scenario, diesel_on))
-    return int(max(able, key=lambda index: rating_mw[index])) if able.size else None
+def _leader(fleet: Fleet, online: np.ndarray) -> int | None:
+    """The device that holds an island's voltage: the largest that can in every draw."""
+    able = np.flatnonzero(fleet.forms_grid(online.all(axis=0)))
+    return int(able[fleet.rating_mw[able].argmax()]) if able.size else None
 
 
 def balance_island(
-    scenario: Scenario,
-    diesel_on: np.ndarray,
+    site: Site,
     requests: Requests,
     planned: Injections,
     planned_voltage_pu: np.ndarray,
 ) -> tuple[Injections, Flow, np.ndarray]:
     """Move the sources until nothing is left for the slack; say which draws stay energised."""
-    feeder = scenario.feeder
-    leader = island_leader(scenario, diesel_on)
+    feeder = site.feeder
+    leader = _leader(site.fleet, requests.online)
     if leader is None:
         energised = np.zeros(len(planned.sink_mw), dtype=bool)
-        return *_darken(scenario, planned, solve_flow(scenario, planned), energised), energised
+        return *_darken(site, planned, solve_flow(site, planned), energised), energised
 
-    slack = scenario.device_nodes[scenario.settings.devices[leader].name]
+    slack = int(site.fleet.nodes[leader])
     wanted_pu = np.nan_to_num(planned_voltage_pu[slack], nan=1.0)
     voltage_pu = min(max(wanted_pu, feeder.voltage_min_pu[slack]), feeder.voltage_max_pu[slack])
     # The lossless gap first: the whole of it might be more than the AC flow can carry.
-    extra_mw = _net_demand(scenario, planned, slack)[0].sum(axis=1)
+    extra_mw = _net_demand(site, planned, slack)[0].sum(axis=1)
     for _ in range(MAX_ROUNDS):
-        moved = _share_out(scenario, diesel_on, requests, planned, extra_mw)
-        flow = solve_flow(scenario, moved, slack, voltage_pu)
+        moved = _share_out(site, requests, planned, extra_mw)
+        flow = solve_flow(site, moved, slack, voltage_pu)
         exhausted = (moved.sink_mw < 0) & (flow.slack_mw > 0)
         unbalanced = np.abs(flow.slack_mw) > BALANCE_TOLERANCE_MW
         if not (unbalanced & ~exhausted).any():
@@ -100,12 +95,11 @@ def balance_island(
     moved.device_mvar[:, leader] += flow.slack_mvar
     energised = flow.converged & ~unbalanced & (moved.sink_mw > -BALANCE_TOLERANCE_MW)
     moved = replace(moved, sink_mw=np.maximum(moved.sink_mw, 0))
-    return *_darken(scenario, moved, flow, energised), energised
+    return *_darken(site, moved, flow, energised), energised
 
 
 def _share_out(
-    scenario: Scenario,
-    diesel_on: np.ndarray,
+    site: Site,
     requests: Requests,
     planned: Injections,
     extra_mw: np.ndarray,
@@ -116,19 +110,19 @@ def _share_out(
     limit_mw = np.where(sign > 0, requests.highest_mw, requests.lowest_mw)
     room_mw = np.abs(limit_mw - planned.device_mw)
     device_mw = planned.device_mw.copy()
-    forming = devices.forms_grid(scenario, diesel_on)
+    forming = site.fleet.can_form
     for tier in (forming, ~forming):
         share, left_mw = _use(room_mw[:, tier].sum(axis=1), left_mw)
         device_mw[:, tier] += sign * share * room_mw[:, tier]
 
     served_scale = planned.served_scale.copy()
-    load_mw = served_scale * devices.group_totals_mw(scenario) * (sign > 0)
-    ranks = np.array([group.shed_rank for group in scenario.load_groups])
+    load_mw = served_scale * site.group_mw * (sign > 0)
+    ranks = np.array([group.shed_rank for group in site.load_groups])
     for rank in np.unique(ranks):
         tier = (ranks == rank) & (load_mw > 0)
         share, left_mw = _use((load_mw * tier).sum(axis=1), left_mw)
         served_scale *= 1 - share * tier
-    mvar = devices.reactive_mvar(scenario, diesel_on, requests.asked_mvar, device_mw)
+    mvar = site.fleet.reactive_mvar(requests.online, requests.asked_mvar, device_mw)
     return Injections(device_mw, mvar, served_scale, sink_mw=-sign[:, 0] * left_mw)
 
 
@@ -140,7 +134,7 @@ def _use(room_mw: np.ndarray, wanted_mw: np.ndarray) -> tuple[np.ndarray, np.nda
 
 
 def _darken(
-    scenario: Scenario, injections: Injections, flow: Flow, energised: np.ndarray
+    site: Site, injections: Injections, flow: Flow, energised: np.ndarray
 ) -> tuple[Injections, Flow]:
     """Nothing flows in a dead island. Its static generation counts as spilled."""
     dark, alive = ~energised, energised[:, None]
@@ -148,7 +142,7 @@ def _darken(
         device_mw=injections.device_mw * alive,
         device_mvar=injections.device_mvar * alive,
         served_scale=injections.served_scale * alive,
-        sink_mw=np.where(dark, scenario.feeder.static_mw.sum(), injections.sink_mw),
+        sink_mw=np.where(dark, site.feeder.static_mw.sum(), injections.sink_mw),
     )
     return lit, Flow(
         slack_mw=np.zeros_like(flow.slack_mw),

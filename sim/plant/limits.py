@@ -6,12 +6,12 @@ Devices are judged on what they were asked for, before clipping; the network on 
 import numpy as np
 
 from dynamics.power_flow import Flow
-from scenarios.scenario import Scenario
 from scheduler.inputs import State
 from scheduler.plan import Plan
-from sim.plant import devices
 from sim.plant.balance import Injections
-from sim.plant.devices import Requests, column, scheduled
+from sim.plant.fleet import Fleet
+from sim.plant.requests import Requests, ramp_range_mw, scheduled
+from sim.plant.site import Site
 
 FAMILIES = (
     "diesel_power",
@@ -29,7 +29,7 @@ TOLERANCE = 1e-5
 
 
 def violated(
-    scenario: Scenario,
+    site: Site,
     plan: Plan,
     period: int,
     before: State,
@@ -39,9 +39,9 @@ def violated(
 ) -> np.ndarray:
     """[draw, family]: whether any member of the family passed its limit."""
     flags = {
-        **_reserve_room(scenario, plan, period, requests, flow.slack_mw[:, None]),
-        **_operating_range(scenario, plan, period, before, requests, given),
-        **_network(scenario, flow),
+        **_reserve_room(site, plan, period, requests, flow.slack_mw[:, None]),
+        **_operating_range(site.fleet, plan, period, before, requests, given),
+        **_network(site, flow),
     }
     return np.column_stack([flags[family] for family in FAMILIES])
 
@@ -54,13 +54,12 @@ def _outside(
 
 
 def _reserve_room(
-    scenario: Scenario, plan: Plan, period: int, requests: Requests, import_mw: np.ndarray
+    site: Site, plan: Plan, period: int, requests: Requests, import_mw: np.ndarray
 ) -> dict[str, np.ndarray]:
     """Each device must leave room for its reserves, and for inertia in the direction needed."""
-    settings = scenario.settings
-    diesels, batteries, renewables = devices.kinds(scenario)
-    rocof_hz_per_s = settings.frequency.rocof_limit_hz_per_s
-    inertial_mw = 2 * scheduled(plan, period, "inertia_mws_per_hz") * rocof_hz_per_s
+    fleet = site.fleet
+    diesels, batteries, renewables = fleet.kinds
+    inertial_mw = 2 * scheduled(plan, period, "inertia_mws_per_hz") * site.rocof_limit_hz_per_s
     inertial_mw[diesels] = 0.0
     up_mw = scheduled(plan, period, "reserve_up_mw") + inertial_mw * (import_mw > TOLERANCE)
     down_mw = scheduled(plan, period, "reserve_down_mw") + inertial_mw * (import_mw < -TOLERANCE)
@@ -69,47 +68,43 @@ def _reserve_room(
         asked_mw = requests.asked_mw[:, kind]
         return _outside(asked_mw, lowest + down_mw[:, kind], highest - up_mw[:, kind])
 
-    on = plan.diesel_on[period].astype(bool)
-    power_mw = column(settings.battery, "power_mw")
+    power_mw = fleet.rating_mw[batteries]
     return {
-        "diesel_power": lacks_room(diesels, *devices.diesel_range_mw(scenario, on)),
+        "diesel_power": lacks_room(diesels, *fleet.diesel_range_mw(requests.online)),
         "battery_power": lacks_room(batteries, -power_mw, power_mw),
         "renewable_reserve": lacks_room(renewables, 0.0, requests.highest_mw[:, renewables]),
     }
 
 
 def _operating_range(
-    scenario: Scenario,
+    fleet: Fleet,
     plan: Plan,
     period: int,
     before: State,
     requests: Requests,
     given: Injections,
 ) -> dict[str, np.ndarray]:
-    diesels, batteries, _ = devices.kinds(scenario)
+    diesels, batteries, _ = fleet.kinds
     on, hours = plan.diesel_on[period].astype(bool), float(plan.forecast.duration_h[period])
-    reactive_mvar = devices.reactive_range_mvar(scenario, on)
-    ramp_mw = devices.ramp_range_mw(scenario, before, on, hours)
-    units = scenario.settings.battery
-    end_mwh = devices.stored_mwh(units, before.battery_mwh, requests.asked_mw[:, batteries], hours)
+    reactive_mvar = fleet.diesel_range_mvar(requests.online)
+    ramp_mw = ramp_range_mw(fleet, before, on, hours)
+    end_mwh = fleet.stored_mwh(before.battery_mwh, requests.asked_mw[:, batteries], hours)
     return {
         # An island's leader supplies whatever reactive power is missing, asked for or not.
         "diesel_reactive": _outside(requests.asked_mvar[:, diesels], *reactive_mvar)
         | _outside(given.device_mvar[:, diesels], *reactive_mvar),
         "diesel_ramp": _outside(requests.asked_mw[:, diesels], *ramp_mw),
-        "battery_energy": _outside(
-            end_mwh, column(units, "energy_min_mwh"), column(units, "energy_max_mwh")
-        ),
+        "battery_energy": _outside(end_mwh, fleet.energy_min_mwh, fleet.energy_max_mwh),
     }
 
 
-def _network(scenario: Scenario, flow: Flow) -> dict[str, np.ndarray]:
-    feeder = scenario.feeder
+def _network(site: Site, flow: Flow) -> dict[str, np.ndarray]:
+    feeder = site.feeder
     # The grid sets the voltage of node 0, so no schedule answers for it.
     voltage = _outside(flow.voltage_pu[:, 1:], feeder.voltage_min_pu[1:], feeder.voltage_max_pu[1:])
     exchange_mva = np.hypot(flow.slack_mw, flow.slack_mvar)[:, None]
     return {
         "voltage": voltage | ~flow.converged,
         "line": _outside(flow.branch_mva, 0.0, feeder.limit_mva),
-        "substation": _outside(exchange_mva, 0.0, scenario.settings.grid.limit_mva or np.inf),
+        "substation": _outside(exchange_mva, 0.0, site.substation_mva),
     }

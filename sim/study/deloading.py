@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from sim.plant.devices import group_totals_mw
+from sim.plant.site import site_of
 from sim.study.experiment import Answer, Experiment, Finding, cheaper, every, gap_caveat, percent
 from sim.study.lab import Lab, Variant
 
@@ -95,7 +95,7 @@ def _when_used(variant: Variant) -> tuple[Answer, str]:
     count = f"It is used in {used.sum()} of {forecast.periods} periods (the paper: 4 of 24)"
     if used.all() or not used.any():
         return False, f"{count}."
-    load_mw = forecast.load_scale @ group_totals_mw(variant.scenario)
+    load_mw = forecast.load_scale @ site_of(variant.scenario).group_mw
     net_mw = load_mw - forecast.renewable_mw.sum(axis=1)
     return used.mean() < 0.5 and net_mw[used].mean() < net_mw[~used].mean(), (
         f"{count}, whose mean net load is {net_mw[used].mean():.2f} MW against "

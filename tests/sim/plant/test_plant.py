@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from scheduler.inputs import initial_state
-from sim.plant.operation import operate, state_after
+from sim.plant.operation import operate
+from sim.plant.site import site_of
+from sim.plant.state import state_after
 from tests.sim.plant.builders import (
     BATTERY,
     DIESEL,
@@ -142,11 +144,13 @@ def test_the_state_carries_on_from_part_of_a_period():
     spare = DIESEL | {"name": "spare", "initial_hours": 2.0}
     scenario = microgrid(diesel=[DIESEL | {"initial_hours": 2.0}, spare])
     outcome = run_plant(scenario, hand_plan(scenario, dg={"mw": 0.6}, bess={"mw": 0.16}))
-    state = state_after(scenario, outcome, hours=0.25)
+    state = state_after(site_of(scenario).fleet, outcome, hours=0.25)
     assert state.diesel_on.tolist() == [True, False]
     assert state.diesel_hours.tolist() == [2.25, 0.25]
     assert state.battery_mwh == pytest.approx([0.45])
-    assert state_after(scenario, outcome).battery_mwh == pytest.approx(outcome.battery_mwh[0])
+    assert state_after(site_of(scenario).fleet, outcome).battery_mwh == pytest.approx(
+        outcome.battery_mwh[0]
+    )
 
 
 def test_large_batches_are_joined_in_order(monkeypatch):

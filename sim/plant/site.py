@@ -1,0 +1,46 @@
+"""The microgrid as the plant holds it: the fleet, the load groups and the feeder."""
+
+from dataclasses import dataclass
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from scenarios.feeder import Feeder
+from scenarios.scenario import LoadGroup, Scenario
+from sim.plant.fleet import Fleet, build_fleet
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    fleet: Fleet
+    feeder: Feeder
+    load_groups: tuple[LoadGroup, ...]
+    group_mw: np.ndarray
+    """The whole load of each group, when its scale is 1."""
+    ac: bool
+    """False for the lossless flow."""
+    substation_mva: float
+    rocof_limit_hz_per_s: float
+    """Virtual inertia is scheduled, and paid for, as the power that it gives at this slope."""
+    paper: bool
+    """Whether the plant is judged by the paper's rules, and not by those of `secure`."""
+
+
+_SITES: WeakKeyDictionary[Scenario, Site] = WeakKeyDictionary()
+
+
+def site_of(scenario: Scenario) -> Site:
+    """Built once for each scenario, which cannot change."""
+    if scenario not in _SITES:
+        settings = scenario.settings
+        _SITES[scenario] = Site(
+            fleet=build_fleet(settings, scenario.device_nodes),
+            feeder=scenario.feeder,
+            load_groups=scenario.load_groups,
+            group_mw=np.array([group.mw.sum() for group in scenario.load_groups]),
+            ac=settings.plant.power_flow == "ac",
+            substation_mva=settings.grid.limit_mva or np.inf,
+            rocof_limit_hz_per_s=settings.frequency.rocof_limit_hz_per_s,
+            paper=settings.scheduler.formulation == "paper",
+        )
+    return _SITES[scenario]
