@@ -1,11 +1,16 @@
 """The yardstick Y: one `paper33` window, every row of it, handed by CVXPY to SCIP."""
 
+import sys
 import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from unittest import mock
 
 import cvxpy as cp
 import numpy as np
 
 from scenarios import Scenario
+from scheduler import algebra
 from scheduler.inputs import initial_state
 from scheduler.model.build import add_feeder, build_model
 from scheduler.model.controls import Controls
@@ -13,6 +18,17 @@ from scheduler.model.network import Allowance, add_network_limit, ratings_mva
 from sim.weather.provider import make_weather
 
 
+@contextmanager
+def written_in_cvxpy() -> Iterator[None]:
+    """Has the model's modules build with CVXPY itself, whose names `scheduler.algebra` shares."""
+    with ExitStack() as stack:
+        for name, module in list(sys.modules.items()):
+            if name.startswith("scheduler.model.") and getattr(module, "cp", None) is algebra:
+                stack.enter_context(mock.patch.object(module, "cp", cp))
+        yield
+
+
+@written_in_cvxpy()
 def whole_problem(scenario: Scenario) -> cp.Problem:
     """The first window of a `paper` scenario, with no row or binary held back."""
     model = build_model(scenario, make_weather(scenario).forecast(0), initial_state(scenario))

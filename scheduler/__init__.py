@@ -11,7 +11,7 @@ __all__ = ["SolverError"]
 
 
 def __getattr__(name: str) -> Any:
-    """CVXPY takes a second to import, so it waits until a scheduler is wanted."""
+    """The solvers are slow to import, so they wait until a scheduler is wanted."""
     if name != "Scheduler":
         raise AttributeError(f"module 'scheduler' has no attribute {name!r}")
     from scheduler.rolling import Scheduler

@@ -1,4 +1,4 @@
-"""A CVXPY model as matrices, compiled in blocks so that rows can come and go cheaply.
+"""A model as matrices, compiled in blocks so that rows can come and go cheaply.
 
 The form is: minimise c·x + offset, with b − A·x in a product of cones, and bounds on x.
 """
@@ -7,9 +7,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-import cvxpy as cp
 import numpy as np
 from scipy import sparse
+
+from scheduler import algebra as cp
 
 ColumnKind = Literal["continuous", "binary", "deferred", "count", "total"]
 """A deferred binary is left fractional until neither 0 nor 1 can replace it; no row has two.
@@ -18,6 +19,7 @@ Counts, and totals over the window, are whole whenever the binaries are: better 
 RANKS = {"deferred": -1, "continuous": 0, "binary": 0, "count": 1, "total": 2}
 """A search settles the columns of higher rank first."""
 
+PARTS = ("equalities", "inequalities", "cones")
 FEASIBILITY_TOLERANCE = 2e-6
 _USUAL_PRICE = 32.0
 
@@ -123,34 +125,18 @@ class Program:
         objective: cp.Expression | float = 0.0,
     ) -> None:
         self._add_columns(columns)
-        problem = cp.Problem(cp.Minimize(objective), [each for _, each in constraints])
-        data, _, inverse = problem.get_problem_data(cp.CLARABEL)
-        compiled = data["param_prob"]
-        place = np.empty(len(data["c"]), dtype=np.int32)
-        for variable_id, first in compiled.var_id_to_col.items():
-            variable, start = self._variables[variable_id]
-            place[first : first + variable.size] = np.arange(start, start + variable.size)
-        self.objective[place] += data["c"]
-        self.offset += float(inverse[-1][cp.settings.OFFSET])
-        local = sparse.csr_array(data["A"])
-        local.eliminate_zeros()
-        shape = (local.shape[0], self.width)
-        rows = Rows(
-            sparse.csr_array((local.data, place[local.indices], local.indptr), shape), data["b"]
-        )
-        zero, linear = data["dims"].zero, data["dims"].zero + data["dims"].nonneg
-        sizes = np.array(data["dims"].soc, dtype=int)
-        family = {each.id: name for name, each in constraints}
-        names = np.repeat(
-            np.array([family[each.id] for each in compiled.constraints], dtype=object),
-            [each.size for each in compiled.constraints],
-        )
-        named = {
-            "equalities": names[:zero],
-            "inequalities": names[zero:linear],
-            "cones": names[linear + np.cumsum(sizes) - sizes],
-        }
-        self.blocks.append(Block(rows[:zero], rows[zero:linear], rows[linear:], sizes, named))
+        cost = self._compile([cp.as_expression(objective)])
+        self.objective -= cost.matrix.toarray()[0]
+        self.offset += float(cost.bound[0])
+        rows: dict[str, Any] = {}
+        names = {}
+        for part in PARTS:
+            own = [(name, each.room) for name, each in constraints if each.part == part]
+            rows[part] = self._compile([room for _, room in own])
+            counts = [room.shape[0] if part == "cones" else room.size for _, room in own]
+            names[part] = np.array([name for name, _ in own], dtype=object).repeat(counts)
+        sizes = np.array([room.shape[1] for _, room in own], dtype=int).repeat(counts)
+        self.blocks.append(Block(**rows, cone_sizes=sizes, names=names))
 
     def truncate(self, blocks: int) -> None:
         """Drops all later blocks, with the columns that they brought."""
@@ -172,13 +158,13 @@ class Program:
 
     def columns_of(self, variable: cp.Variable) -> np.ndarray:
         start = self._variables[variable.id][1]
-        return np.arange(start, start + variable.size).reshape(variable.shape, order="F")
+        return np.arange(start, start + variable.size).reshape(variable.shape)
 
     def load(self, x: np.ndarray) -> None:
-        """Gives the CVXPY variables these values; zero for columns added since."""
+        """Gives the model's variables these values; zero for columns added since."""
         x = np.append(x, np.zeros(max(0, self.width - len(x))))
-        for variable, _ in self._variables.values():
-            variable.save_value(x[self.columns_of(variable)])
+        for variable, start in self._variables.values():
+            variable.value = x[start : start + variable.size].reshape(variable.shape)
 
     def broken(self, x: np.ndarray) -> dict[str, float]:
         """The families that x violates, each with its worst violation."""
@@ -191,14 +177,24 @@ class Program:
                     worst[name] = max(worst.get(name, 0.0), float(violation[row]))
         return worst
 
+    def _compile(self, rooms: Sequence[cp.Expression]) -> Rows:
+        """One row for each entry, in order."""
+        room = cp.hstack([np.zeros(0), *(cp.vec(each, order="C") for each in rooms)])
+        ids = sorted(room.variables)
+        starts = np.array([self._variables[each][1] for each in ids], dtype=int)
+        columns = cp.columns_of(room.keys, np.array(ids), starts)
+        matrix = sparse.csr_array((-room.weights, (room.entries, columns)), (room.size, self.width))
+        matrix.eliminate_zeros()
+        return Rows(matrix, room.constant)
+
     def _add_columns(self, columns: Sequence[Column]) -> None:
         start = self.width
         for column in columns:
             self._variables[column.variable.id] = (column.variable, start)
             start += column.variable.size
         kinds = np.repeat([c.kind for c in columns], [c.variable.size for c in columns] or 0)
-        self.lower = np.concatenate([self.lower, *(c.lower.ravel("F") for c in columns)])
-        self.upper = np.concatenate([self.upper, *(c.upper.ravel("F") for c in columns)])
+        self.lower = np.concatenate([self.lower, *(c.lower.ravel() for c in columns)])
+        self.upper = np.concatenate([self.upper, *(c.upper.ravel() for c in columns)])
         self.binary = np.append(self.binary, np.isin(kinds, ["binary"]))
         self.rank = np.append(self.rank, [RANKS[kind] for kind in kinds.tolist()])
         self.objective = np.append(self.objective, np.zeros(len(kinds)))

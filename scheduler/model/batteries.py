@@ -1,8 +1,8 @@
 """Batteries: section III-D3 of Yang et al., and as they really are under `secure`."""
 
-import cvxpy as cp
 import numpy as np
 
+from scheduler import algebra as cp
 from scheduler.model.chance import add_recourse, margin_of, pay_worst_case
 from scheduler.model.core import DIRECTIONS, DOWN, UP, Affine, Control, ScheduleModel
 from scheduler.model.inverters import add_inverter_response

@@ -1,9 +1,9 @@
 """The building blocks of chance constraints: participation factors and their spreads."""
 
-import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
+from scheduler import algebra as cp
 from scheduler.model.core import Affine, ScheduleModel, flat
 
 

@@ -2,10 +2,10 @@
 
 import math
 
-import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
+from scheduler import algebra as cp
 from scheduler.distflow import ControlledFeeder, Tangent
 from scheduler.model.core import Affine, ScheduleModel, flat
 

@@ -4,17 +4,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
 from scenarios.scenario import Scenario
+from scheduler import algebra as cp
 from scheduler.inputs import Forecast, State
 from scheduler.program import Column, ColumnKind
 from scheduler.spread import describe_spread
 
 Affine = Any
-"""A CVXPY expression, or an array that stands for a constant one."""
+"""An expression, or an array that stands for a constant one."""
 
 _LEAST_SIZE = 0.1
 """Of the largest device, for a microgrid whose own load is next to nothing."""

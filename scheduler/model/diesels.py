@@ -1,9 +1,9 @@
 """Diesel generators: section III-D2 of Yang et al."""
 
-import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
+from scheduler import algebra as cp
 from scheduler.model.chance import (
     add_recourse,
     margin_of,

@@ -1,8 +1,8 @@
 """The exchange with the grid: its cost, and how far the errors can carry it."""
 
-import cvxpy as cp
 import numpy as np
 
+from scheduler import algebra as cp
 from scheduler.model.chance import euclidean_size, pay_worst_case, sampled_tail, spread_of
 from scheduler.model.core import Affine, ScheduleModel, flat
 from scheduler.model.penalties import hard_limit_price, preference_price

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-import cvxpy as cp
 import numpy as np
 
+from scheduler import algebra as cp
 from scheduler.model.core import DIRECTIONS, DOWN, UP, Affine, ScheduleModel, flat
 from scheduler.model.penalties import frequency_price
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-import cvxpy as cp
 import numpy as np
 
 from scenarios.schema import Battery, Renewable
+from scheduler import algebra as cp
 from scheduler.model.core import DIRECTIONS, DOWN, UP, Affine, Fleet, ScheduleModel
 
 

@@ -1,9 +1,9 @@
 """Load, its error and its shedding; and the stock that would carry the critical part."""
 
-import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
+from scheduler import algebra as cp
 from scheduler.model.core import Affine, Control, ScheduleModel, Slack, flat
 from scheduler.model.penalties import frequency_price, shedding_price
 from scheduler.model.renewables import firm_renewable_mw

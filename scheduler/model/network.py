@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-import cvxpy as cp
 import numpy as np
 
+from scheduler import algebra as cp
 from scheduler.distflow import LinearFeeder, Tangent
 from scheduler.model.chance import spread_of, transform
 from scheduler.model.controls import Controls

@@ -1,9 +1,9 @@
 """Wind and solar: section III-D4 of Yang et al., and with curtailment under `secure`."""
 
-import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
+from scheduler import algebra as cp
 from scheduler.model.core import DOWN, UP, Affine, Control, ScheduleModel, flat
 from scheduler.model.inverters import add_inverter_response
 

@@ -99,4 +99,5 @@ class Search:
                 return solution
 
     def seconds_left(self) -> float:
-        return self.deadline - time.monotonic()
+        """Never negative, which SCIP and Gurobi refuse as a time limit."""
+        return max(self.deadline - time.monotonic(), 0.0)

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from scenarios.scenario import Scenario
 
 FORMAT = 1
-PACKAGES = ("islandproof", "numpy", "scipy", "pandas", "cvxpy", "highspy", "clarabel", "simpy")
+PACKAGES = ("islandproof", "numpy", "scipy", "pandas", "highspy", "clarabel", "simpy")
 SOLVER_PACKAGES = {"scip": "pyscipopt", "gurobi": "gurobipy"}
 
 command_line: ContextVar[str | None] = ContextVar("command_line", default=None)
