@@ -1,6 +1,5 @@
 """What a page is made of. Sections yield these; a plain string is a paragraph."""
 
-import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -29,7 +28,7 @@ class Figure:
 
 class Column(NamedTuple):
     header: str
-    """With the unit."""
+    """Ends in the unit, written with MW and $. The page shows it in the reader's units."""
     values: Iterable[Any]
     decimals: int | None = None
     """On the page; three significant figures when left out. The CSV file has every digit."""
@@ -47,7 +46,8 @@ class Table:
     def decimals(self, frame: pd.DataFrame) -> list[int | None]:
         """For each column of `frame`. Those given three gain more if their whole unit is small."""
         units = [
-            name_and_unit(column.header)[1] * (column.decimals == 3) for column in self.columns
+            words.name_and_unit(column.header)[1] * (column.decimals == 3)
+            for column in self.columns
         ]
         return [
             mw_decimals(frame.loc[:, [other == unit for other in units]])
@@ -62,11 +62,6 @@ class Table:
         return table.astype(numbers).set_axis([column.header for column in self.columns], axis=1)
 
 
-def name_and_unit(header: str) -> tuple[str, str]:
-    found = re.fullmatch(r"(.+) \(([^()]+)\)", header)
-    return (found[1], found[2]) if found else (header, "")
-
-
 def mw_decimals(values: pd.DataFrame) -> int:
     """Three, or more where a microgrid is of kilowatts.
 
@@ -76,16 +71,17 @@ def mw_decimals(values: pd.DataFrame) -> int:
     return 2 - int(np.ceil(np.log10(most))) if 1e-5 < most < 0.01 else 3
 
 
-def cell(value: Any, decimals: int | None) -> str:
+def cell(value: Any, decimals: int | None, factor: float = 1.0) -> str:
+    """`decimals` are those that the value would have before it is multiplied by `factor`."""
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if words.missing(value):
         return words.NONE
-    return (
-        words.number(float(value), decimals)
-        if isinstance(value, int | float | np.number)
-        else str(value)
-    )
+    if not isinstance(value, int | float | np.number):
+        return str(value)
+    if decimals is not None and factor != 1:
+        decimals = max(decimals - 2, 1) if factor > 1 else decimals + 2
+    return words.number(float(value) * factor, decimals)
 
 
 def percents(shares: Iterable[float | None]) -> list[float]:

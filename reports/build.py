@@ -10,9 +10,10 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from reports import blocks, canvas, safe_csv, sections
+from reports import blocks, canvas, safe_csv, sections, words
 from reports.cores import map_on_cores
 from reports.results import Results, load_results
+from reports.units import Units
 from scenarios.atomic import write_whole
 
 Files = dict[str, bytes]
@@ -41,7 +42,8 @@ def make_files(results: Results) -> Files:
     headline, contents = sections.compose(results)
     files: Files = {}
     pictures = _pictures(results, contents)
-    shown = [(part.title, list(_rows(part.blocks, pictures, files))) for part in contents]
+    units = Units.of(results)
+    shown = [(part.title, list(_rows(part.blocks, pictures, units, files))) for part in contents]
     environment = Environment(
         loader=PackageLoader("reports"),
         autoescape=True,
@@ -67,20 +69,20 @@ def _pictures(results: Results, contents: Sequence[blocks.Section]) -> Pictures:
 
 
 def _rows(
-    content: Sequence[blocks.Block], pictures: Pictures, files: Files
+    content: Sequence[blocks.Block], pictures: Pictures, units: Units, files: Files
 ) -> Iterator[list[View]]:
     """Neighbouring figures and narrow tables go two to a row."""
-    views = filter(None, (_view(block, pictures, files) for block in content))
+    views = filter(None, (_view(block, pictures, units, files) for block in content))
     for narrow, neighbours in groupby(views, lambda view: view.get("narrow", False)):
         group, across = list(neighbours), 2 if narrow else 1
         yield from (group[at : at + across] for at in range(0, len(group), across))
 
 
-def _view(block: blocks.Block, pictures: Pictures, files: Files) -> View | None:
+def _view(block: blocks.Block, pictures: Pictures, units: Units, files: Files) -> View | None:
     if isinstance(block, blocks.Figure):
         return _figure(block, pictures[block], files)
     if isinstance(block, blocks.Table):
-        return _table(block, files)
+        return _table(block, units, files)
     return {"type": type(block).__name__.lower(), "block": block} if block else None
 
 
@@ -99,7 +101,7 @@ def _figure(figure: blocks.Figure, picture: canvas.Picture | None, files: Files)
     }
 
 
-def _table(table: blocks.Table, files: Files) -> View | None:
+def _table(table: blocks.Table, units: Units, files: Files) -> View | None:
     frame = table.frame()
     if frame.empty:
         return None
@@ -107,10 +109,11 @@ def _table(table: blocks.Table, files: Files) -> View | None:
     files[path] = safe_csv.to_csv_text(frame).encode("utf-8", "replace")
     if not table.most_rows:
         return None
+    headers, factors = zip(*map(units.label, frame.columns), strict=True)
     columns = [frame.iloc[: table.most_rows, at] for at in range(frame.shape[1])]
     cells = [
-        [blocks.cell(value, decimals) for value in values]
-        for values, decimals in zip(columns, table.decimals(frame), strict=True)
+        [blocks.cell(value, decimals, factor) for value in values]
+        for values, decimals, factor in zip(columns, table.decimals(frame), factors, strict=True)
     ]
     return {
         "type": "table",
@@ -119,7 +122,7 @@ def _table(table: blocks.Table, files: Files) -> View | None:
         "caption": table.caption,
         "path": path,
         "total": len(frame),
-        "headers": [blocks.name_and_unit(header) for header in frame.columns],
+        "headers": [words.name_and_unit(header) for header in headers],
         "styles": [
             _style(values.dtype.kind, text) for values, text in zip(columns, cells, strict=True)
         ],

@@ -116,8 +116,8 @@ def _fit(figure: Figure, ax: Axes, renderer: Any) -> None:
     names, legend = ax.get_yticklabels(), ax.get_legend()
     label_in = 0.22 if ax.get_ylabel() else 0
     left_in, right_in = max(LEFT_IN, extent_in(names, "width") + label_in + 0.1), RIGHT_IN
-    if ax.child_axes:  # a colour bar, in place of the y axis
-        left_in, right_in = RIGHT_IN, COLOUR_BAR_IN
+    if ax.child_axes:  # a colour bar
+        left_in, right_in = left_in if names else RIGHT_IN, COLOUR_BAR_IN
     slanted = isinstance(ax.xaxis.get_major_locator(), FixedLocator)
     bottom_in = max(BOTTOM_IN, extent_in(ax.get_xticklabels() if slanted else (), "height") + 0.3)
     top_in = extent_in([legend] if legend else (), "height") + 0.15

@@ -67,10 +67,24 @@ def causes(results: Results) -> list[tuple[str, int]]:
 @_once
 def limit_rates(results: Results) -> pd.DataFrame:
     """A row per limit over all periods: `limit`, `events`, `violations`, `rate`, `low`, `high`."""
-    if results.kind != "run":
-        rates = results.rates
-        kept = rates["period"].isna() & ~rates["limit"].isin(NOT_LIMITS) & (rates["events"] > 0)
-        return rates[kept]
+    rates = _run_limit_rates(results) if results.kind == "run" else _campaign_limit_rates(results)
+    return rates[~(rates["limit"].isin(_idle_limits(results)) & (rates["violations"] == 0))]
+
+
+def _idle_limits(results: Results) -> list[str]:
+    """Those of a network or of a kind of device that the site does not have."""
+    absent = [kind for kind in layout.DEVICE_COLUMNS if not results.settings.get(kind)]
+    absent += ["voltage", "line"] * (len(results.feeder) < 2)
+    columns = (name.removeprefix("probes_violates_") for name in results.periods)
+    return [name for name in {*columns, *results.rates["limit"]} if name.split("_")[0] in absent]
+
+
+def _campaign_limit_rates(results: Results) -> pd.DataFrame:
+    rates = results.rates
+    return rates[rates["period"].isna() & ~rates["limit"].isin(NOT_LIMITS) & (rates["events"] > 0)]
+
+
+def _run_limit_rates(results: Results) -> pd.DataFrame:
     columns = {"any": "probes_insecure"}
     columns |= {limit: f"probes_{limit}_broken" for limit in FREQUENCY_LIMITS[1:]}
     columns |= {

@@ -63,8 +63,9 @@ SUMMARIES: dict[str, dict[str, Any]] = {
     "study": HEADER | {"experiments": [_EXPERIMENT]},
 }
 
-_DEVICE = {"name": str, "bus": (int, str)}
+_DEVICE = {"name": str, "bus?": (int, str)}
 SETTINGS = {
+    "currency?": str,
     "time": {"horizon_hours": NUMBER},
     "frequency": {
         **dict.fromkeys(("nominal_hz", "rocof_limit_hz_per_s", "deviation_limit_hz"), NUMBER),

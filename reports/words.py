@@ -1,16 +1,23 @@
 """Numbers, times and names as the page writes them."""
 
 import math
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
 
 from reports.results import Results
 from reports.statistics.verdict import percent as _percent
 
 NONE = "–"
 MOST_SPANS = 6
+_UNDATED_START = datetime(2001, 1, 1)
+"""The months of an undated run are those of a common year."""
 
 LIMITS = {
     "any": "Any frequency limit",
@@ -88,6 +95,11 @@ def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
+def name_and_unit(header: str) -> tuple[str, str]:
+    found = re.fullmatch(r"(.+) \(([^()]+)\)", header)
+    return (found[1], found[2]) if found else (header, "")
+
+
 def limit_name(key: str) -> str:
     return LIMITS.get(key) or capital(plain(key))
 
@@ -119,12 +131,6 @@ def number(value: float | None, decimals: int | None = None) -> str:
     return text.rstrip("0").rstrip(".") if decimals else text
 
 
-def extent(values: Iterable[float]) -> str:
-    """From the least to the most, or one figure where they read the same."""
-    known = sorted(round(value, 5) for value in values if not math.isnan(value)) or [math.nan]
-    return " to ".join(dict.fromkeys((number(known[0]), number(known[-1]))))
-
-
 def percent(share: float | None) -> str:
     """A share short of 1 never reads as 100%."""
     if share is None or math.isnan(share):
@@ -135,13 +141,6 @@ def percent(share: float | None) -> str:
 
 def interval(rate: dict[str, Any]) -> str:
     return f"{percent(rate['low'])} to {percent(rate['high'])}"
-
-
-def money(value: float | None) -> str:
-    if value is None or not math.isfinite(value):
-        return NONE
-    sign = "−" if round(value, 2) < 0 else ""
-    return f"{sign}${abs(value):,.{0 if abs(value) >= 1e5 else 2}f}"
 
 
 def count(how_many: float, noun: str) -> str:
@@ -194,6 +193,27 @@ class Clock:
 
     def spans(self, periods: Iterable[int]) -> str:
         return listing([self.span(*stretch) for stretch in stretches(periods)])
+
+    def moments(self, time_h: ArrayLike) -> pd.DatetimeIndex:
+        start = self.start.replace(tzinfo=None) if self.start else _UNDATED_START
+        minutes = np.floor(np.asarray(time_h, dtype=float) * 60 + 1e-6)
+        return pd.Timestamp(start) + pd.to_timedelta(minutes, unit="min")
+
+    def months(self, moments: pd.DatetimeIndex) -> np.ndarray:
+        """The name of each moment's month."""
+        codes, firsts = pd.factorize(moments.to_period("M"))
+        if self.start:
+            return np.array([first.strftime("%b %Y") for first in firsts])[codes]
+        year = ", year {}" * (self.length_h > 8760)
+        names = [m.strftime("%b") + year.format(m.year - _UNDATED_START.year + 1) for m in firsts]
+        return np.array(names)[codes]
+
+    def days(self, moments: pd.DatetimeIndex) -> np.ndarray:
+        """The name of each moment's day."""
+        codes, firsts = pd.factorize(moments.normalize())
+        if self.start:
+            return np.array([f"{first.day} {first:%b %Y}" for first in firsts])[codes]
+        return np.array([f"Day {(first - _UNDATED_START).days + 1}" for first in firsts])[codes]
 
     @property
     def origin(self) -> str:

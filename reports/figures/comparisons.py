@@ -12,6 +12,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 from reports import layout, statistics
 from reports.figures import style
 from reports.results import Results
+from reports.units import Units
 
 Spec = Mapping[str, Any]
 
@@ -64,7 +65,7 @@ def sweep_cost(results: Results, ax: Axes) -> Axes:
     ax.margins(0.12)
     _name_points(ax, 100 * table["insecure_share"], table["realised_cost"], table["value"])
     ax.set_xlabel("Insecure islandings (%)")
-    style.value_axis(ax, "Realised cost ($ a run)", least_span=0.1)
+    style.value_axis(ax, "Realised cost ($ a run)", 0.1, Units.of(results))
     style.legend(ax, entries)
     return ax
 

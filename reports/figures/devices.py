@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from reports import words
 from reports.figures import style
 from reports.results import Results
+from reports.units import Units
 
 KINDS = {
     "diesel": ("Diesels", None, ("#e69f00", "#8a5200", "#f7dca3", "#bd7a10")),
@@ -64,7 +65,7 @@ def _stack(ax: Axes, results: Results, layers: Sequence[Layer]) -> style.Entries
 
 def _finish(ax: Axes, results: Results, text: str, entries: style.Entries) -> Axes:
     style.time_axis(ax, results)
-    style.value_axis(ax, text, least_span=1e-3)
+    style.value_axis(ax, text, 1e-3, Units.of(results))
     if entries:
         style.legend(ax, entries)
     return ax

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import MaxNLocator
 
 from reports.figures import style
 from reports.results import Results
@@ -73,12 +73,7 @@ def feeder(results: Results, ax: Axes) -> Axes:
     ax.set_xlabel("Distance from the point of coupling (branches)")
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     ax.grid(False)
-    bar = ax.figure.colorbar(dots, cax=ax.inset_axes((1.02, 0, 0.025, 1)))
-    bar.ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-    bar.ax.yaxis.set_major_formatter(FuncFormatter(style.tick))
-    bar.ax.spines[:].set_visible(False)
-    bar.ax.tick_params(length=0, pad=3)
-    bar.set_label("Colour: lowest voltage (pu)")
+    style.colour_bar(ax, dots, "Colour: lowest voltage (pu)")
     if entries:
         style.legend(ax, entries)
     return ax

@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 
 from reports.figures import style
 from reports.results import Results
+from reports.units import Units
 
 RESERVE_PRICES = {
     f"{pace.capitalize()} {way}": f"marginal_{pace}_reserve_{way}_per_mwh"
@@ -39,7 +40,7 @@ def exchange(results: Results, ax: Axes) -> Axes:
     ax.use_sticky_edges = False
     ax.axhline(0, color=style.GREY, lw=0.6)
     style.time_axis(ax, results)
-    style.value_axis(ax, "Import from the grid (MW)", least_span=1e-3)
+    style.value_axis(ax, "Import from the grid (MW)", 1e-3, Units.of(results))
     style.legend(ax, entries)
     return ax
 
@@ -87,7 +88,7 @@ def _prices(results: Results, ax: Axes, series: dict[str, str], text: str) -> Ax
     text = style.tame_spikes(ax, max(prices.abs().max(axis=1).median(), 1.0), text)
     ax.axhline(0, color=style.GREY, lw=0.6)
     style.time_axis(ax, results)
-    style.value_axis(ax, text, least_span=0.1)
+    style.value_axis(ax, text, 0.1, Units.of(results))
     style.legend(ax, entries)
     return ax
 
@@ -106,7 +107,7 @@ def cost(results: Results, ax: Axes) -> Axes:
         for (name, key), look in zip(series.items(), style.LINES, strict=False)
     ]
     style.time_axis(ax, results)
-    style.value_axis(ax, "Cost so far ($)", least_span=0.1)
+    style.value_axis(ax, "Cost so far ($)", 0.1, Units.of(results))
     style.legend(ax, entries)
     return ax
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, MultipleLocator, NullLocator
@@ -18,6 +19,7 @@ from numpy.typing import ArrayLike
 
 from reports import words
 from reports.results import Results
+from reports.units import Units
 
 INK, GREY, PALE = "#1b2430", "#79828d", "#e3e6ea"
 BLUE, MID_BLUE, PALE_BLUE = "#0072b2", "#8fc1e3", "#dcebf6"
@@ -109,8 +111,12 @@ def named_rows(ax: Axes, names: Sequence[object]) -> None:
     ax.grid(False, axis="y")
 
 
-def value_axis(ax: Axes, text: str, least_span: float = 0.0) -> None:
-    """`least_span` keeps a solver's noise around a constant from filling the axes."""
+def value_axis(ax: Axes, text: str, least_span: float = 0.0, units: Units | None = None) -> None:
+    """`least_span` keeps a solver's noise around a constant from filling the axes.
+
+    `units` change the label and the ticks' text. The data stay in MW.
+    """
+    text, factor = units.label(text) if units else (text, 1.0)
     ax.set_ylabel(text, parse_math=False)
     low, high = ax.get_ylim()
     if high - low < least_span:
@@ -120,7 +126,16 @@ def value_axis(ax: Axes, text: str, least_span: float = 0.0) -> None:
         ax.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     else:
         ax.yaxis.set_minor_locator(NullLocator())
-    ax.yaxis.set_major_formatter(FuncFormatter(tick))
+    ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: tick(value * factor)))
+
+
+def colour_bar(ax: Axes, coloured: ScalarMappable, text: str) -> None:
+    bar = ax.figure.colorbar(coloured, cax=ax.inset_axes((1.02, 0, 0.025, 1)))
+    bar.ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    bar.ax.yaxis.set_major_formatter(FuncFormatter(tick))
+    bar.ax.spines[:].set_visible(False)
+    bar.ax.tick_params(length=0, pad=3)
+    bar.set_label(text, parse_math=False)
 
 
 def tame_spikes(ax: Axes, usual: float, text: str) -> str:
@@ -134,7 +149,8 @@ def tame_spikes(ax: Axes, usual: float, text: str) -> str:
     ax.set_ylim(min(1.5 * low, 0), max(1.5 * high, 0))
     ticks = linear * 10 ** np.arange(0, decades + 1, np.ceil(decades / 3))
     ax.yaxis.set_major_locator(FixedLocator([*-ticks, 0, *ticks]))
-    return f"{text}, log scale"
+    name, unit = words.name_and_unit(text)
+    return f"{name}, log scale" + f" ({unit})" * bool(unit)
 
 
 def tick(value: float, _: object = None) -> str:

@@ -8,7 +8,8 @@ from reports.results import Results
 from reports.sections import island
 from reports.sections.operation import window_limits_mw
 from reports.sections.timeline import timeline
-from reports.words import count, money, number, percent
+from reports.units import Units
+from reports.words import count, number, percent
 
 VERDICTS = {
     statistics.HOLDS: Status("good", "The guarantee held"),
@@ -53,7 +54,7 @@ def of_run(results: Results) -> Headline:
 
 
 def of_schedule(results: Results) -> Headline:
-    summary, periods = results.summary, results.periods
+    summary, periods, money = results.summary, results.periods, Units.of(results).money
     lacking = int((~periods["guaranteed"].astype(bool)).sum())
     status = Status("good", "The plan keeps every limit in its own model")
     if lacking:
@@ -113,7 +114,7 @@ def _window_tile(results: Results, way: str) -> Tile:
 
 
 def _cost_tile(results: Results) -> Tile:
-    summary = results.summary
+    summary, money = results.summary, Units.of(results).money
     label = "Realised cost" if results.kind == "run" else "Mean cost of a run"
     planned = summary.get("planned_cost")
     return Tile(
@@ -137,6 +138,7 @@ def _guarantee_tile(results: Results) -> Tile:
 def _load_shed(results: Results) -> str:
     """A guarantee may be bought by leaving load unserved, and the reader must not miss that."""
     summary = results.summary
+    money = Units.of(results).money
     shed_mwh, load_mwh = (summary.get(key) or 0 for key in ("shed_mwh", "load_mwh"))
     if min(shed_mwh, load_mwh) <= NO_ENERGY_MWH:
         return ""

@@ -6,7 +6,8 @@ from typing import Any
 from reports import evidence, figures, statistics, words
 from reports.blocks import Block, Column, Figure, Section, Table, rate_columns
 from reports.results import Results
-from reports.words import count, number, percent
+from reports.units import Units
+from reports.words import count, percent
 
 MOST_OUTAGES = 20
 
@@ -69,7 +70,7 @@ def outage_sentence(results: Results) -> str:
     text = (
         f"{seamless['failures']:,} of {count(found['count'], 'outage')} began seamlessly "
         f"({percent(seamless['share'])}, interval {words.interval(seamless)}). "
-        f"Energy not served came to {number(lost_mwh)} MWh."
+        f"Energy not served came to {Units.of(results).amount(lost_mwh, 'MWh')}."
     )
     if not _has_critical_load(results):
         return text

@@ -10,7 +10,8 @@ from reports.figures import devices
 from reports.figures.network import node_extremes
 from reports.figures.operation import RESERVE_PRICES
 from reports.results import Results
-from reports.words import count, money, number, percent
+from reports.units import Units
+from reports.words import count, percent
 
 MOST_SHORTFALLS, MOST_BUSES = 48, 5
 COST_ITEMS = {
@@ -29,8 +30,16 @@ def one_run(results: Results) -> str:
     return f"From run {results.summary.get('representative_run', 0)} alone. "
 
 
+def has_network(results: Results) -> bool:
+    return len(results.feeder) > 1
+
+
 def _times(results: Results, table: pd.DataFrame) -> Column:
-    return Column("Period from", map(words.Clock.of(results).at, table["time_h"]))
+    return Column("Period from", list(map(words.Clock.of(results).at, table["time_h"])))
+
+
+def _energy(results: Results, power_mw: pd.Series) -> str:
+    return Units.of(results).amount(_energy_mwh(results, power_mw), "MWh")
 
 
 def _energy_mwh(results: Results, power_mw: pd.Series) -> float:
@@ -38,25 +47,34 @@ def _energy_mwh(results: Results, power_mw: pd.Series) -> float:
 
 
 def shortfalls(results: Results) -> Section:
-    rows = results.shortfalls
+    rows, units = results.shortfalls, Units.of(results)
     if rows.empty:
         return Section("", [])
     text = (
-        "No plan could keep every limit in these periods, so the scheduler let some give way and "
-        "promised nothing. Each row gives what was lacking. MW·s is kinetic energy, real or "
-        "virtual: a unit's inertia constant times its rating."
+        "No plan could keep every limit in these periods, so the scheduler promised nothing for "
+        "them. Each row names a limit that was not met, and what was missing. "
+        f"{units.convert('MW·s')[0]} is kinetic energy, real or virtual: a unit's inertia constant "
+        "times its rating."
     )
+    names = [words.capital(words.shortfall_name(key)) for key in rows["limit"]]
     columns = [Column("Run", rows["run"], 0)] if "run" in rows else []
     columns += [
         _times(results, rows),
-        Column(
-            "What gave way", (words.capital(words.shortfall_name(key)) for key in rows["limit"])
-        ),
+        Column("What gave way", names),
         Column("Amount that would mend it", rows["amount"]),
         Column("Unit", rows["unit"]),
     ]
-    table = Table("shortfalls", "Limits that gave way", columns, most_rows=MOST_SHORTFALLS)
-    return Section("Shortfalls", [text, table])
+    missing = Column("Missing", map(units.amount, rows["amount"], rows["unit"]))
+    shown = [*columns[:-3], Column("Limit", names), missing]
+    title = "Limits that were not met"
+    return Section(
+        "Shortfalls",
+        [
+            text,
+            Table("shortfalls", title, columns, most_rows=0),
+            Table("limits_not_met", title, shown, most_rows=MOST_SHORTFALLS),
+        ],
+    )
 
 
 def window(results: Results) -> Section:
@@ -64,7 +82,7 @@ def window(results: Results) -> Section:
     text = (
         f"{one_run(results)}The secure window is the range of exchange whose loss the scheduled "
         f"inertia and reserves can ride through: the limits to give a controller. "
-        f"{_binding(periods)}"
+        f"{_binding(periods, Units.of(results))}"
     )
     columns = [
         _times(results, periods),
@@ -115,36 +133,36 @@ def window_limits_mw(periods: pd.DataFrame, way: str) -> pd.Series:
     return both[f"{way}_limit_mw"].round(mw_decimals(both))
 
 
-def _binding(periods: pd.DataFrame) -> str:
+def _binding(periods: pd.DataFrame, units: Units) -> str:
     sentences = []
     for way in ("import", "export"):
         if len(set_by := periods[f"{way}_limit_set_by"].value_counts()):
-            ends = words.extent(window_limits_mw(periods, way))
+            ends = units.extent(window_limits_mw(periods, way), "MW")
             causes = [f"{_limit_word(key)} in {count(n, 'period')}" for key, n in set_by.items()]
             if len(causes) == 1:
                 causes = [f"{_limit_word(set_by.index[0])} throughout"]
-            sentences.append(f"The {way} limit was {ends} MW, set by {words.listing(causes)}.")
+            sentences.append(f"The {way} limit was {ends}, set by {words.listing(causes)}.")
     return " ".join(sentences)
 
 
 def dispatch(results: Results) -> Section:
     periods = results.periods
-    load_mwh, sources = _energy_mwh(results, periods["load_mw"]), []
+    load, sources = _energy(results, periods["load_mw"]), []
     for kind in ("renewable", "diesel"):
         if devices.names(results, kind):
             power_mw = pd.Series(devices.columns(results, kind, "mw").sum(axis=0))
-            sources.append(f"{kind}s gave {number(_energy_mwh(results, power_mw))} MWh")
+            sources.append(f"{kind}s gave {_energy(results, power_mw)}")
     bought, sold = (
-        _energy_mwh(results, (sign * periods["import_mw"]).clip(lower=0)) for sign in (1, -1)
+        _energy(results, (sign * periods["import_mw"]).clip(lower=0)) for sign in (1, -1)
     )
-    sources.append(f"the grid supplied {number(bought)} MWh and took {number(sold)} MWh")
+    sources.append(f"the grid supplied {bought} and took {sold}")
     absent = [
         plural.lower()
         for kind, (plural, *_) in devices.KINDS.items()
         if not devices.names(results, kind)
     ]
     supply = words.capital("; ".join(sources))
-    text = f"{one_run(results)}The load was {number(load_mwh)} MWh. {supply}."
+    text = f"{one_run(results)}The load was {load}. {supply}."
     text += f" The microgrid has no {' and no '.join(absent)}." if absent else ""
     return Section(
         "Dispatch",
@@ -174,7 +192,7 @@ def _device_table(results: Results) -> Table:
     columns = [
         Column("Device", (device["name"] for _, device in listed)),
         Column("Kind", (kind for kind, _ in listed)),
-        Column("Bus", (str(device["bus"]) for _, device in listed)),
+        *[Column("Bus", (str(device.get("bus")) for _, device in listed))] * has_network(results),
         Column("Rating (MW)", (device[ratings[kind]] for kind, device in listed), 3),
         Column("Net energy (MWh)", (_energy_mwh(results, power) for power in each("mw")), 3),
         Column("Mean inertia (MW·s/Hz)", (held.mean() for held in each("inertia_mws_per_hz")), 3),
@@ -186,8 +204,8 @@ def _device_table(results: Results) -> Table:
 
 def services(results: Results) -> Section:
     inertia = results.periods["inertia_mws_per_hz"]
-    ends = words.extent(inertia)
-    text = f"{one_run(results)}Scheduled inertia was {ends} MW·s/Hz."
+    ends = Units.of(results).extent(inertia, "MW·s/Hz")
+    text = f"{one_run(results)}Scheduled inertia was {ends}."
     if inertia.sum() > devices.NOISE:
         real = devices.columns(results, "diesel", "inertia_mws_per_hz").sum() / inertia.sum()
         text += f" Inverters gave {percent(round(1 - real, 4) + 0.0)} of it."
@@ -216,7 +234,7 @@ def feeder(results: Results) -> Section:
 
 def _feeder(results: Results) -> Iterator[Block]:
     nodes = node_extremes(results)
-    if nodes["lowest_pu"].isna().all():
+    if len(nodes) < 2 or nodes["lowest_pu"].isna().all():
         return
     low, high = nodes.loc[nodes["lowest_pu"].idxmin()], nodes.loc[nodes["highest_pu"].idxmax()]
     subject = "Planned voltages" if results.kind == "schedule" else "Voltages"
@@ -227,8 +245,8 @@ def _feeder(results: Results) -> Iterator[Block]:
     if (nodes["peak_loading"] > 0).any():
         branch, peak = nodes.loc[nodes["peak_loading"].idxmax(), ["branch", "peak_loading"]]
         text += f" The most loaded branch, {branch}, reached {percent(peak)} of its rating."
-    if (lost_mwh := _energy_mwh(results, results.periods["loss_mw"])) > 0:
-        text += f" Losses came to {number(lost_mwh)} MWh."
+    if _energy_mwh(results, results.periods["loss_mw"]) > 0:
+        text += f" Losses came to {_energy(results, results.periods['loss_mw'])}."
     yield text
     caption = "The point of coupling is at the top left." + (
         " A branch's width is its peak loading." * bool(nodes["peak_loading"].notna().any())
@@ -256,7 +274,7 @@ def _outside_limits(nodes: pd.DataFrame) -> str:
 
 
 def cost(results: Results) -> Section:
-    summary = results.summary
+    summary, money = results.summary, Units.of(results).money
     planned, realised = summary.get("planned_cost"), summary.get("realised_cost")
     basis = "The planned cost is the worst-case expectation that the scheduler minimises."
     if results.kind == "schedule":

@@ -139,7 +139,7 @@ def assumptions(results: Results) -> Section:
         ("Plant", plant * simulated),
         ("Islandings", _islandings(settings.get("islanding", {})) * simulated),
         ("Left out", LEFT_OUT),
-        ("Units", "Import is positive. $ stands for the currency of the scenario's prices."),
+        ("Units", "Import is positive. Money is in the currency of the scenario's prices."),
     ]
     return Section("Assumptions", [Facts(facts)])
 

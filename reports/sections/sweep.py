@@ -18,14 +18,15 @@ from reports.blocks import (
 from reports.results import Results
 from reports.sections.headline import NO_ENERGY_MWH, failed_runs, see_notes
 from reports.statistics.verdict import percent_decimals
-from reports.words import count, money, percent
+from reports.units import Units
+from reports.words import count, percent
 
 TONES = {statistics.HOLDS: "good", statistics.BROKEN: "bad"}
 
 
 def headline(results: Results) -> Headline:
     summary, table = results.summary, results.sweep
-    key = summary["key"]
+    key, money = summary["key"], Units.of(results).money
     held, broken = (
         table[table["verdict"] == word] for word in (statistics.HOLDS, statistics.BROKEN)
     )

@@ -37,14 +37,16 @@ MAKERS = {
     "broken": lambda out: run_simulation(small(FEW_PROBES | LOSSY), out, report=False),
     "hostile": lambda out: run_simulation(_hostile(), out, report=False),
     "bare": lambda out: run_simulation(
-        small(FEW_PROBES | {"time.duration_hours": 1}, (), (), ()), out, report=False
+        small(FEW_PROBES | {"time.duration_hours": 1, "currency": "€"}, (), (), ()),
+        out,
+        report=False,
     ),
     "schedule": lambda out: plan_schedule(small(), out, report=False),
     "short": lambda out: plan_schedule(
         small(battery=[BATTERY | {"initial_mwh": 0.0, "power_mw": 0.05}]), out, report=False
     ),
-    "campaign": lambda out: _campaign(small(OUTAGES), out),
-    "eventless": lambda out: _campaign(small(), out, runs=1, events_per_period=0),
+    "campaign": lambda out: _campaign(small(OUTAGES | {"currency": "€"}), out),
+    "eventless": lambda out: _campaign(small({"currency": "€"}), out, runs=1, events_per_period=0),
     "sweep": lambda out: _campaign(
         small({"time.duration_hours": 2}), out, runs=1, sweep="scheduler.formulation=paper,secure"
     ),

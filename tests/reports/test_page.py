@@ -25,7 +25,7 @@ def test_a_run_that_held_gives_its_evidence_and_cost(saved):
     assert "The guarantee held" in page.header
     assert "at most a 5% chance" in page.header
     assert f"{periods.probes_insecure.sum()} of 600 simulated" in page.header
-    assert f"Realised cost ${periods.cost.sum():,.2f}" in page.header
+    assert f"Realised cost {periods.cost.sum():,.2f}" in page.header
     assert "The grid never dropped" in page.header
     assert f"The load was {periods.load_mw.sum():.3g} MWh" in page.text
     assert "islandproof run scenario.toml" in page.text
@@ -64,7 +64,7 @@ def test_shed_load_is_on_the_first_screen(copied):
     folder = copied("held")
     assert "unserved" not in prose(folder).header
     change_summary(folder, load_mwh=2.0, shed_mwh=0.5, costs={"shedding": 1500.0})
-    assert "25% of the load goes unserved: 0.5 MWh, which makes up $1,500" in prose(folder).header
+    assert "25% of the load goes unserved: 0.5 MWh, which makes up 1,500" in prose(folder).header
 
 
 def test_a_solvers_crumb_of_inertia_reads_as_none(copied):

@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from reports import blocks, safe_csv, words
+from reports.units import Units
 
 
 @pytest.mark.parametrize(
@@ -32,7 +33,7 @@ def test_numbers(value, text):
 def test_rounding_hides_no_failure_and_shows_no_negative_zero():
     assert words.percent(0.99999) == ">99.9%"
     assert words.percent(1e-6) == "0.0001%"
-    assert (words.money(-0.001), words.money(-12.5)) == ("$0.00", "−$12.50")
+    assert [Units(currency="$").money(cost) for cost in (-0.001, -12.5)] == ["$0.00", "−$12.50"]
     (share, *_) = blocks.rate_columns("Share", [{"share": 2e-6, "low": 0.0, "high": 1e-5}])
     assert blocks.cell(share.values[0], share.decimals) == "0.0002"
     (share, *_) = blocks.rate_columns("Share", [{"share": 0.99998, "low": 0.9999, "high": 1.0}])
@@ -47,6 +48,27 @@ def test_kilowatts_do_not_round_to_nothing_and_noise_does():
     assert shown(("Up (MW)", 0.00042), ("RoCoF (Hz/s)", 0.5)) == ["0.00042", "0.500"]
     assert shown(("Up (MW)", 0.376), ("Down (MW)", 0.00003)) == ["0.376", "0.000"]
     assert shown(("Up (MW)", -1e-9)) == ["0.000"]
+
+
+@pytest.mark.parametrize(
+    ("units", "label", "shown", "factor"),
+    [
+        (Units(True, "€"), "Price ($/MWh)", "Price (€/kWh)", 1e-3),
+        (Units(True, "NOK"), "Inertia ($/h per MW·s/Hz)", "Inertia (NOK/h per kW·s/Hz)", 1e-3),
+        (Units(True), "Not served (MWh a run)", "Not served (kWh a run)", 1e3),
+        (Units(True), "Pump MW2 (Mvar)", "Pump MW2 (kvar)", 1e3),
+        (Units(True, "MWK"), "Cost ($)", "Cost (MWK)", 1),
+        (Units(), "Price ($/MWh)", "Price (per MWh)", 1),
+        (Units(), "Cost ($)", "Cost", 1),
+    ],
+)
+def test_labels_follow_the_sites_size_and_currency(units, label, shown, factor):
+    assert units.label(label) == (shown, factor)
+
+
+def test_money_has_no_sign_that_the_user_did_not_give():
+    shown = [Units(currency=currency).money(1234.5) for currency in ("", "€", "NOK", "R$")]
+    assert shown == ["1,234.50", "€1,234.50", "1,234.50 NOK", "R$1,234.50"]
 
 
 def test_times_of_a_day_a_week_and_a_dated_run():
