@@ -5,6 +5,7 @@ import importlib
 import sys
 from collections.abc import Sequence
 
+from sim import __version__
 from sim.commands.cli import BAD_INPUT, COMMANDS, execute
 
 
@@ -12,8 +13,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     if words and words[0] in COMMANDS:
         return importlib.import_module(COMMANDS[words[0]][0]).main(words[1:])
-    from importlib.metadata import PackageNotFoundError, version
-
     listing = "\n".join(f"  {name:<10}{about}" for name, (_, about) in COMMANDS.items())
     parser = argparse.ArgumentParser(
         prog="islandproof",
@@ -21,11 +20,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         epilog=f"commands:\n{listing}\n\nTry: islandproof run secure33",
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    try:
-        installed = version("islandproof")
-    except PackageNotFoundError:
-        installed = "(not installed)"
-    parser.add_argument("--version", action="version", version=f"islandproof {installed}")
+    parser.add_argument("--version", action="version", version=f"islandproof {__version__}")
     parser.add_argument("command", choices=COMMANDS, metavar="COMMAND", help="see below")
     if not words:
         parser.print_help(sys.stderr)

@@ -67,14 +67,14 @@ def run_campaign(
         raise InputError(*problems)
     scenario = cli.as_scenario(scenario)
 
-    from sim.campaign.cluster import ClusterPool
-    from sim.campaign.pools import local_pool
     from sim.commands.reporting import try_report
     from sim.results.folder import plain
+    from sim.workers.cluster import ClusterPool
+    from sim.workers.pools import local_pool
 
     asked = {"runs": runs, "events_per_period": events_per_period, "precision": precision}
     given = {name: value for name, value in plain(asked).items() if value is not None}
-    pool = local_pool(workers, runs or RUNS) if cluster is None else ClusterPool(cluster)
+    pool = local_pool(workers, runs or RUNS, _warm_up) if cluster is None else ClusterPool(cluster)
     with closing(pool):
         from sim.campaign.lifecycle import Manner, conduct
         from sim.campaign.sweep import assignments
@@ -86,6 +86,11 @@ def run_campaign(
         folder, found = conduct(scenario, place, given, manner, pool)
     page = try_report(folder) if report and found.tables else None
     return CampaignResult(found.summary, found.tables, folder, page)
+
+
+def _warm_up() -> None:
+    from scheduler import Scheduler  # noqa: F401
+    from sim.campaign import tasks  # noqa: F401
 
 
 def replay_event(folder: str | Path, event_id: str) -> Replay:

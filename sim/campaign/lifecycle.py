@@ -13,7 +13,6 @@ from scenarios import InputError, Scenario
 from sim.campaign import resume, store, sweep
 from sim.campaign.findings import Findings, conclude, is_precise
 from sim.campaign.options import Options, with_defaults
-from sim.campaign.pools import Pool
 from sim.campaign.store import Store
 from sim.campaign.task_queue import Driver
 from sim.commands.progress import progress_bar
@@ -21,6 +20,7 @@ from sim.commands.reporting import try_report
 from sim.results.folder import claim_folder
 from sim.results.summary import design_of
 from sim.weather.provider import make_weather
+from sim.workers.pools import Pool
 
 
 @dataclass(frozen=True)

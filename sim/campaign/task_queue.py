@@ -10,11 +10,11 @@ from tqdm import tqdm
 
 from sim.campaign import tasks
 from sim.campaign.event_tally import Digest
-from sim.campaign.pools import Pool, WorkerDied
 from sim.campaign.probes import Chunk, Decision, batches
 from sim.campaign.store import Store, event_file
 from sim.campaign.tasks import Failure, Piece
 from sim.commands import cli
+from sim.workers.pools import Pool, WorkerDied
 
 POLL_S = 1.0
 

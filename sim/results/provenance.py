@@ -5,11 +5,13 @@ from contextvars import ContextVar
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any
 
+from sim import __version__
+
 if TYPE_CHECKING:
     from scenarios.scenario import Scenario
 
 FORMAT = 1
-PACKAGES = ("islandproof", "numpy", "scipy", "pandas", "highspy", "clarabel", "simpy")
+PACKAGES = ("numpy", "scipy", "pandas", "highspy", "clarabel", "simpy")
 SOLVER_PACKAGES = {"scip": "pyscipopt", "gurobi": "gurobipy"}
 
 command_line: ContextVar[str | None] = ContextVar("command_line", default=None)
@@ -35,10 +37,15 @@ def summary_header(scenario: "Scenario", kind: str) -> dict[str, Any]:
     }
 
 
+def same_model(release: object) -> bool:
+    """Whether `release` of islandproof computes the same results as this one."""
+    return str(release).split(".")[:2] == __version__.split(".")[:2]
+
+
 def _versions(solver: str) -> dict[str, str | None]:
     from importlib.metadata import PackageNotFoundError, version
 
-    found: dict[str, str | None] = {"python": platform.python_version()}
+    found: dict[str, str | None] = {"python": platform.python_version(), "islandproof": __version__}
     for package in (*PACKAGES, "pandapower", *filter(None, [SOLVER_PACKAGES.get(solver)])):
         try:
             found[package] = version(package)

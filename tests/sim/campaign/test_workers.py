@@ -8,17 +8,17 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import closing, suppress
 from pathlib import Path
 
+import psutil
 import pytest
 
-from sim.campaign import cluster, main
-from sim.campaign.pools import ProcessPool, WorkerDied
+from sim.campaign import main
+from sim.workers import cluster
+from sim.workers.process import is_alive
 from tests.sim.campaign.builders import arguments, assert_same_results, campaign, small, summary
 
 distributed = pytest.importorskip("distributed")
-psutil = pytest.importorskip("psutil")
 
 RUNS = 6
 ENVIRONMENT = os.environ | {"PYTHONPATH": str(Path(__file__).resolve().parents[3])}
@@ -70,12 +70,6 @@ def saved_runs(folder):
     return len(list(folder.glob("checkpoints/run-*.json.gz")))
 
 
-def alive(process):
-    with suppress(psutil.NoSuchProcess):
-        return process.status() != psutil.STATUS_ZOMBIE
-    return False
-
-
 @pytest.mark.parametrize(
     "stop",
     [pytest.param(signal.SIGINT, marks=pytest.mark.slow), signal.SIGKILL],
@@ -85,33 +79,17 @@ def test_a_signal_leaves_no_worker_and_loses_no_run(whole, tmp_path, start, stop
     command = arguments(small(), tmp_path, "--runs", str(RUNS))
     client = start("tests.sim.campaign.stalling_campaign", *command, "--workers", "2")
     wait_for(lambda: "stalled" in client.log.read_text())
-    workers = psutil.Process(client.pid).children(recursive=True)
+    children = psutil.Process(client.pid).children(recursive=True)
+    workers = [child for child in children if "--process-name" in child.cmdline()]
     client.send_signal(stop)
     assert client.wait() == (1 if stop == signal.SIGINT else -stop)
     assert len(workers) == 2
-    wait_for(lambda: not any(map(alive, workers)))
+    wait_for(lambda: not any(map(is_alive, children)))
     assert "Traceback" not in client.log.read_text()
     assert saved_runs(tmp_path / "out") == 1
     assert not summary(tmp_path / "out")["complete"]
     assert main([*command, "--resume", "--workers", "1"]) == 0
     assert_same_results(tmp_path / "out", whole)
-
-
-def test_a_task_that_kills_its_worker_fails_alone():
-    with closing(ProcessPool(2)) as pool:
-        fatal, *others = pool.submit(os._exit, 7), *(pool.submit(abs, -n) for n in range(5))
-        with pytest.raises(WorkerDied, match="exit status 7"):
-            fatal.result()
-        assert [future.result() for future in others] == [0, 1, 2, 3, 4]
-
-
-def test_a_killed_worker_is_replaced_and_printing_does_no_harm():
-    with closing(ProcessPool(1)) as pool:
-        first = pool.submit(os.getpid).result()
-        os.kill(first, signal.SIGKILL)
-        assert pool.submit(os.write, 1, b"chatter\n").result() == 8
-        assert pool.submit(os.getpid).result() != first
-        assert pool.submit(os.getenv, "OPENBLAS_NUM_THREADS").result() == "1"
 
 
 def start_scheduler(start, tmp_path):

@@ -9,14 +9,14 @@ from functools import partial
 from typing import Any
 
 from scenarios.errors import InputError
-from sim.campaign.pools import WorkerDied
 from sim.commands import cli
+from sim.workers.pools import WorkerDied
 
 CONNECT_TIMEOUT_S = 10
 
 
 def _is_no_traceback(record: logging.LogRecord) -> bool:
-    """Dask logs one when it loses its scheduler, which the campaign reports in a line."""
+    """Dask logs one when it loses its scheduler, which the command reports in a line."""
     return not record.exc_info
 
 
