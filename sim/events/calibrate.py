@@ -7,6 +7,7 @@ chosen never to have delivered more energy than that. The scheduler gets the res
 """
 
 from dataclasses import replace
+from math import nan
 
 from scenarios.scenario import Scenario
 from scenarios.schema import Battery, Diesel, Frequency, Renewable, Settings
@@ -68,11 +69,20 @@ def fixed_gain_mw_per_hz(settings: Settings, device: Source) -> float | None:
     """The gain of a device that has a droop of its own."""
     if device.droop is None:
         return None
+    return rating_mw(device) / (device.droop * settings.frequency.nominal_hz)
+
+
+def droop_gain_mw_per_hz(settings: Settings, device: Source, reserve_mw: float) -> float:
+    """The device's own droop, or the gain that asks for its whole reserve at `full_response_hz`."""
+    span_hz = full_response_hz(settings) - device.deadband_hz
+    # Only the linear model admits a deadband that wide, and no gain then matches its ramp.
+    return fixed_gain_mw_per_hz(settings, device) or (reserve_mw / span_hz if span_hz > 0 else nan)
+
+
+def rating_mw(device: Source) -> float:
     if isinstance(device, Diesel):
-        rating_mw = device.p_max_mw
-    else:
-        rating_mw = device.power_mw if isinstance(device, Battery) else device.capacity_mw
-    return rating_mw / (device.droop * settings.frequency.nominal_hz)
+        return device.p_max_mw
+    return device.power_mw if isinstance(device, Battery) else device.capacity_mw
 
 
 def _frequency_changes(settings: Settings) -> dict[str, float]:

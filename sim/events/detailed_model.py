@@ -9,10 +9,10 @@ from dynamics.detailed import Events, Response, System
 from dynamics.island import Unit
 from dynamics.swing import FREQUENCY_TOLERANCE, Swing
 from scenarios.scenario import Scenario
-from scenarios.schema import Battery, Diesel, Renewable, Settings
-from scenarios.schema.dynamics import ROCOF_WINDOWS_S, full_response_hz
+from scenarios.schema import Battery, Diesel, Renewable
+from scenarios.schema.dynamics import ROCOF_WINDOWS_S
 from scheduler.plan import Plan
-from sim.events.calibrate import fixed_gain_mw_per_hz
+from sim.events.calibrate import droop_gain_mw_per_hz
 from sim.events.headroom import Headroom
 from sim.plant.outcome import Outcome
 from sim.plant.requests import scheduled
@@ -61,7 +61,7 @@ def _units(scenario: Scenario, plan: Plan, period: int) -> list[Unit]:
     )
 
     def gains(index: int, device: Diesel | Battery | Renewable) -> tuple[float, float, float]:
-        up, down = (_gain_mw_per_hz(settings, device, mw[index]) for mw in (up_mw, down_mw))
+        up, down = (droop_gain_mw_per_hz(settings, device, mw[index]) for mw in (up_mw, down_mw))
         return up, down, device.deadband_hz
 
     def governor(index: int, diesel: Diesel) -> Unit:
@@ -88,14 +88,6 @@ def _units(scenario: Scenario, plan: Plan, period: int) -> list[Unit]:
     inverters: list[Battery | Renewable] = [*settings.battery, *settings.renewable]
     units = [governor(index, diesel) for index, diesel in enumerate(settings.diesel) if on[index]]
     return units + [inverter(index, device) for index, device in enumerate(inverters, len(on))]
-
-
-def _gain_mw_per_hz(
-    settings: Settings, device: Diesel | Battery | Renewable, reserve_mw: float
-) -> float:
-    """The device's own droop, or the gain that asks for its whole reserve at `full_response_hz`."""
-    fixed = fixed_gain_mw_per_hz(settings, device)
-    return fixed or reserve_mw / (full_response_hz(settings) - device.deadband_hz)
 
 
 def swing(scenario: Scenario, response: Response) -> Swing:
