@@ -15,6 +15,7 @@ _HOMES = {
     "run_simulation": "sim.run",
     "run_campaign": "sim.campaign",
     "run_study": "sim.study",
+    "plan_step": "sim.step",
     "load_results": "reports",
 }
 __all__ = list(_HOMES)
