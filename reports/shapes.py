@@ -12,6 +12,7 @@ _RATE = {"events": int, "failures": int, "share": (*NUMBER, type(None)), "basis"
 _RATE |= dict.fromkeys(("low", "high", "confidence"), NUMBER)
 _MEAN = dict.fromkeys(("mean?", "low?", "high?"), NUMBER)
 _ENERGY = {"total": NUMBER, "per_outage": _MEAN}
+BILL_LINE = {"month": str, "item": str, "quantity": NUMBER, "unit": str, "cost": NUMBER}
 
 HEADER: dict[str, Any] = {"name": str, "notes?": [str], "versions?": dict, "failed_runs?": [dict]}
 _TIMELINE = HEADER | {
@@ -20,6 +21,7 @@ _TIMELINE = HEADER | {
     **dict.fromkeys(("planned_cost?", "load_mwh?", "shed_mwh?"), NUMBER),
     **dict.fromkeys(("periods", "periods_without_guarantee", "timed_out_windows?"), int),
     "uncertainty?": {"method?": str, "coverage?": NUMBER, "run_coverage?": NUMBER},
+    "bill?": [BILL_LINE],
     "calibration?": {"*": NUMBER},
 }
 _JUDGED = _TIMELINE | {

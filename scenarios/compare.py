@@ -12,6 +12,7 @@ from scenarios.load import NETWORK_SHAPE_KEYS
 from scenarios.networks.stored import ARRAYS
 from scenarios.profiles import series_specs
 from scenarios.scenario import Scenario, Series
+from scenarios.tariffs.tariff import Charges
 
 _UNSET = "not set"
 
@@ -29,7 +30,17 @@ def differences(a: Scenario, b: Scenario) -> list[str]:
         for key in {**a.series, **b.series}
         if (how := _series_difference(a.series.get(key), b.series.get(key)))
     ]
+    if not _same_charges(a.tariff.charges, b.tariff.charges) and a.settings.grid.tariff:
+        lines.append("grid.tariff: has other monthly charges")
     return [*lines, *_network_differences(a, b)]
+
+
+def _same_charges(a: Charges, b: Charges) -> bool:
+    first, second = (
+        vars(each) | {"demand_per_mw": {k: v.tolist() for k, v in each.demand_per_mw.items()}}
+        for each in (a, b)
+    )
+    return first == second
 
 
 def _keys(scenario: Scenario) -> dict[str, Any]:
@@ -41,6 +52,7 @@ def _keys(scenario: Scenario) -> dict[str, Any]:
         del table[str(path[-1])]
     for key in NETWORK_SHAPE_KEYS:
         data["network"].pop(key, None)
+    data["grid"].pop("tariff", None)
     return dict(_flattened(data, ""))
 
 

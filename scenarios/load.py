@@ -17,6 +17,7 @@ from scenarios.overrides import Overrides, apply_overrides
 from scenarios.plausibility import doubts
 from scenarios.scenario import Scenario
 from scenarios.sources import Sources
+from scenarios.tariffs.resolve import resolve_tariff
 from scenarios.units import DEVICE_KINDS, as_units
 from scenarios.validation import Validated, validate
 
@@ -98,6 +99,11 @@ def _resolve(data: dict[str, Any], sources: Sources, found: Findings, where: str
         nodes = _device_nodes(validated, feeder, found)
         power = assign_loads(settings.load, feeder, found)
 
+    rates = None
+    if (file := settings.grid.tariff) is not None:
+        with found.gather(f"grid.tariff: {file}"):
+            rates = sources.tariff(file)
+
     columns = profiles.read_columns(settings, sources, found)
     if validated.sound("time"):
         with found.gather():
@@ -110,8 +116,11 @@ def _resolve(data: dict[str, Any], sources: Sources, found: Findings, where: str
     assert feeder is not None
     with found.gather():
         groups = load_groups(settings.load, power, series)
+    with found.gather():
+        zone = next((column.zone for column in columns.values() if column.zone), None)
+        tariff, prices = resolve_tariff(settings, zone, rates, found.notes)
     found.raise_problems(where)
-    parts = (settings, feeder, series, groups, nodes)
+    parts = (settings, feeder, prices | series, groups, nodes, tariff)
     notes = dict.fromkeys([*found.notes, *doubts(Scenario(*parts), columns)])
     return Scenario(*parts, tuple(notes), sources, stated)
 

@@ -8,11 +8,17 @@ from typing import Any
 from scenarios import files
 from scenarios.document import parse_toml, plain
 from scenarios.errors import Findings, InputError, choices, quoted
+from scenarios.schema.grid import SET_BY_TARIFF
 
 Overrides = Sequence[str] | Mapping[str, Any]
 _NAMED_ROWS = (["diesel"], ["battery"], ["renewable"], ["load", "group"])
 _SEGMENT = re.compile(r"""\s*(?:"([^"]*)"|'([^']*)'|([^."']+?))\s*(?:\.(?=.)|$)""")
-_REPLACED = {"case": ("file", "case_options"), "file": ("case", "case_options")}
+_REPLACED = {
+    ("network", "case"): ("file", "case_options"),
+    ("network", "file"): ("case", "case_options"),
+    ("grid", "tariff"): SET_BY_TARIFF,
+    ("grid", "price_per_mwh"): ("tariff",),
+}
 
 
 def apply_overrides(
@@ -65,7 +71,8 @@ def _anchored(key: str, value: Any, folder: Path) -> Any:
     """A file that is not beside the scenario is looked for where the command was typed."""
     if isinstance(value, dict):
         return {inner: _anchored(inner, item, folder) for inner, item in value.items()}
-    if key == "file" and isinstance(value, str) and not files.exists(files.locate(value, folder)):
+    is_path = key in ("file", "tariff") and isinstance(value, str)
+    if is_path and not files.exists(files.locate(value, folder)):
         here = files.locate(value, Path.cwd())
         return str(here) if files.exists(here) else value
     return value
@@ -85,8 +92,8 @@ def _set(data: dict[str, Any], path: list[str], value: Any) -> None:
         at += 1
         if not isinstance(table, dict):
             raise InputError(f"{'.'.join(path[:at])} is not a table; set it as a whole")
-    if path[:-1] == ["network"] and value is not None and table.get(path[-1]) != value:
-        for other in _REPLACED.get(path[-1], ()):
+    if value is not None and table.get(path[-1]) != value:
+        for other in _REPLACED.get((".".join(path[:-1]), path[-1]), ()):
             table.pop(other, None)
     if value is None:
         table.pop(path[-1], None)

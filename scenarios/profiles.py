@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta, timezone
 import numpy as np
 
 from scenarios.errors import Findings, InputError, listed
-from scenarios.scenario import MEASURED, Series
+from scenarios.scenario import EXPORT_PRICE, MEASURED, Series
 from scenarios.schema import Settings
 from scenarios.schema.inputs import Time
 from scenarios.schema.series import SeriesSpec, SeriesTable
@@ -23,6 +23,7 @@ def series_specs(settings: Settings) -> Iterator[tuple[str, KeyPath, SeriesSpec]
     """Each series' dotted key, its place in the data, and what the scenario says of it."""
     specs: list[tuple[str, KeyPath, SeriesSpec | None]] = [
         ("grid.price_per_mwh", ("grid", "price_per_mwh"), settings.grid.price_per_mwh),
+        (EXPORT_PRICE, ("grid", "export_price_per_mwh"), settings.grid.export_price_per_mwh),
         ("load.scale", ("load", "scale"), settings.load.scale),
         ("load.mw", ("load", "mw"), settings.load.mw),
         ("load.actual_mw", ("load", "actual_mw"), settings.load.actual_mw),

@@ -23,7 +23,9 @@ makes this page and `scenarios/scenario.schema.json` from the code.
 """
 _NOUNS = {"number": "number", "integer": "whole number", "string": "text", "object": "table"}
 _BOUNDS = {"exclusiveMinimum": ">", "minimum": "≥", "exclusiveMaximum": "<", "maximum": "≤"}
-_INLINE_HEADINGS = {"SeriesTable": "Series table", "OutageLength": "Outage length table"}
+_INLINE_HEADINGS = {"SeriesTable": "Series table", "OutageLength": "Outage length table"} | {
+    f"{kind}Size": f"{kind} size table" for kind in ("Diesel", "Battery", "Renewable")
+}
 
 
 def json_schema() -> dict[str, Any]:

@@ -40,6 +40,10 @@ def save_scenario(scenario: Scenario, folder: str | os.PathLike[str]) -> Path:
             files[name] = _csv(columns[key])
             _put(data, path, _table(name, columns[key], spec.scale))
             origins.append(f"{name}: {Path(spec.file).name!a}")
+    if (tariff := settings.grid.tariff) is not None:
+        data["grid"]["tariff"] = f"{INPUTS}/tariff.json"
+        files[data["grid"]["tariff"]] = sources.tariffs[tariff]
+        origins.append(f"{INPUTS}/tariff.json: {Path(tariff).name!a}")
     header = "".join(f"# {line}\n" for line in ["As resolved. The inputs came from:", *origins])
     # The scenario goes last, so that it never names a file that is not there yet.
     files[bundled.SCENARIO_FILE] = (header if origins else "") + tomli_w.dumps(data)

@@ -9,7 +9,10 @@ from scenarios.feeder import Feeder
 from scenarios.schema import Settings
 from scenarios.series.periods import Series
 from scenarios.sources import Sources
+from scenarios.tariffs.tariff import Tariff
 
+IMPORT_PRICE, EXPORT_PRICE = "grid.price_per_mwh", "grid.export_price_per_mwh"
+"""Keys of series. Where the second is absent, exports earn the first."""
 MEASURED = (".actual_mw", ".latest_forecast_mw")
 """Series that are known only as time passes, so they need not cover the run."""
 
@@ -42,6 +45,8 @@ class Scenario:
     """At least one; together they hold all of the feeder's load."""
     device_nodes: Mapping[str, int]
     """The feeder node of each device, by name."""
+    tariff: Tariff
+    """The billing calendar and the monthly charges."""
     notes: tuple[str, ...] = ()
     """Warnings, and what was filled in or left out while loading."""
     sources: Sources | None = None

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from scenarios import files, limits
 from scenarios.errors import Findings
 from scenarios.feeder import Feeder
 from scenarios.networks.circuit import Circuit
@@ -11,6 +12,7 @@ from scenarios.schema.inputs import Network
 from scenarios.schema.series import SeriesTable
 from scenarios.series.column import Column
 from scenarios.series.read import Reader
+from scenarios.tariffs.urdb import Rates, read_rates
 
 
 @dataclass
@@ -21,9 +23,13 @@ class Sources:
     origin: str = ""
     """The case or file that `network` came from; empty if the caller passed it in."""
     columns: dict[tuple[str, bool], Column] = field(default_factory=dict)
+    tariffs: dict[str, str] = field(default_factory=dict)
+    """The text of each tariff file, by the name that the scenario gives it."""
 
     def copy(self) -> "Sources":
-        return Sources(self.folder, self.network, self.origin, dict(self.columns))
+        return Sources(
+            self.folder, self.network, self.origin, dict(self.columns), dict(self.tariffs)
+        )
 
     def feeder(self, table: Network, found: Findings) -> Feeder | None:
         """With the file's own limits. None if there were problems."""
@@ -37,6 +43,12 @@ class Sources:
             found.notes += [f"{where}: {note}" for note in notes]
             return feeder
         return None
+
+    def tariff(self, file: str) -> Rates:
+        if file not in self.tariffs:
+            content = files.read_bytes(files.locate(file, self.folder), limits.SCENARIO_BYTES)
+            self.tariffs[file] = files.decode(content)[0]
+        return read_rates(self.tariffs[file])
 
     def column(self, table: SeriesTable, open_ended: bool, reader: Reader) -> Column:
         """Before `scale`."""

@@ -161,9 +161,7 @@ def _message(path: KeyPath, errors: list[ErrorDetails], data: Any) -> str:
     if first["type"] == "extra_forbidden":
         return f"unknown key; {_suggestion(path)}"
     if first["type"] == "missing":
-        fields = _fields_at(path).items()
-        needed = listed(key for key, field in fields if field.is_required() and len(path) == 1)
-        return f"missing; add a [{path[0]}] table with {needed}" if needed else "missing; add it"
+        return "missing; add it"
     if custom := next((e for e in errors if e["type"] == "value_error"), None):
         return str(custom["ctx"]["error"])
     field = _fields_at(path[:-1]).get(str(path[-1]))

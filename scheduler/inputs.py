@@ -68,6 +68,9 @@ class State:
     """Names of the devices that can give nothing in this window, as after a failed start."""
     starting: frozenset[str] = frozenset()
     """Names of the diesels that can give nothing until the window's second period."""
+    peak_mw: np.ndarray | None = None
+    """The highest import so far in the month of the window's first period, for each of the
+    tariff's `demand_names`. None stands for zeros."""
 
 
 def initial_state(scenario: Scenario) -> State:
@@ -79,4 +82,5 @@ def initial_state(scenario: Scenario) -> State:
         diesel_mw=output_mw,
         diesel_hours=np.array(hours, dtype=float),
         battery_mwh=np.array([b.initial_mwh for b in scenario.settings.battery], dtype=float),
+        peak_mw=scenario.tariff.peak_so_far_mw,
     )

@@ -36,6 +36,7 @@ def plan_schedule(
     from scheduler import Scheduler
     from scheduler.inputs import initial_state
     from sim.events import calibrate
+    from sim.plant.meter import bill_of
     from sim.weather.provider import make_weather
 
     weather = make_weather(scenario)
@@ -45,6 +46,7 @@ def plan_schedule(
     summary = plain(
         summary_header(scenario, "schedule")
         | _totals(plan, tables["periods"])
+        | {"bill": bill_of(scenario, tables["periods"], plan.forecast.periods)}
         | {"shortfalls": tables["shortfalls"].to_dict("records")}
         | {"uncertainty": weather.describe(), "calibration": calibrate.describe(scenario)}
     )

@@ -3,7 +3,7 @@
 from reports import layout, words
 from reports.blocks import Headline, Section
 from reports.results import Results
-from reports.sections import frequency, headline, island, operation, provenance, study, sweep
+from reports.sections import bill, frequency, headline, island, operation, provenance, study, sweep
 
 Contents = tuple[Headline, list[Section]]
 
@@ -30,6 +30,7 @@ def compose(results: Results) -> Contents:
         operation.services(results),
         operation.feeder(results),
         operation.cost(results),
+        bill.bill(results),
         provenance.solver(results),
         provenance.forecast_errors(results),
         provenance.assumptions(results),

@@ -19,6 +19,8 @@ COST_ITEMS = {
     "stop": "Diesel stops",
     "no_load": "Diesel no-load running",
     "exchange": "Exchange with the grid",
+    "demand": "Demand charges",
+    "fixed": "Fixed charges",
     "shedding": "Load not served",
 }
 

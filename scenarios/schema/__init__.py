@@ -10,6 +10,7 @@ from scenarios.schema.inputs import Network, Time
 from scenarios.schema.islanding import Islanding
 from scenarios.schema.load import Load
 from scenarios.schema.scheduling import Frequency, Scheduling
+from scenarios.schema.sizing import Finance
 from scenarios.schema.uncertainty import Plant, Uncertainty
 
 __all__ = ["Battery", "Device", "Diesel", "Frequency", "Renewable", "Settings"]
@@ -28,7 +29,7 @@ class Settings(Table):
     """Shown beside money, such as `USD` or `€`. Nothing is converted."""
     time: Time = Time()
     network: Network = Network()
-    grid: Grid
+    grid: Grid = Grid()
     load: Load = Load()
     frequency: Frequency = Frequency()
     uncertainty: Uncertainty = Uncertainty()
@@ -38,6 +39,7 @@ class Settings(Table):
     dynamics: Dynamics = Dynamics()
     protection: Protection = Protection()
     fuel: Fuel = Fuel()
+    finance: Finance = Finance()
     diesel: tuple[Diesel, ...] = ()
     battery: tuple[Battery, ...] = ()
     renewable: tuple[Renewable, ...] = ()

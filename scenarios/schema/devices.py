@@ -19,6 +19,7 @@ from scenarios.schema.base import (
 )
 from scenarios.schema.dynamics import GovernorKeys, InverterKeys
 from scenarios.schema.series import SeriesSpec
+from scenarios.schema.sizing import BatterySize, DieselSize, RenewableSize
 
 if TYPE_CHECKING:
     from scenarios.schema import Settings
@@ -98,6 +99,8 @@ class Diesel(GovernorKeys, Device):
     """Output before the run; 0 is off."""
     initial_hours: NonNegative | None = None
     """Hours already spent on or off. Long enough to change when left out."""
+    size: DieselSize | None = None
+    """What `islandproof size` may choose, and its cost. Other commands ignore it."""
 
     @property
     def apparent_mva(self) -> float:
@@ -160,6 +163,8 @@ class Battery(InverterKeys, Device):
     first step of power at an islanding."""
     overload_pu: float = Field(1.2, ge=1)
     """Apparent power that it can give for a few seconds, on its rating."""
+    size: BatterySize | None = None
+    """What `islandproof size` may choose, and its cost. Other commands ignore it."""
 
     @property
     def apparent_mva(self) -> float:
@@ -216,6 +221,8 @@ class Renewable(InverterKeys, Device):
     """Of holding 1 MW of primary reserve for an hour."""
     grid_forming: bool = False
     """Whether its virtual inertia acts at once, with no measurement delay."""
+    size: RenewableSize | None = None
+    """What `islandproof size` may choose, and its cost. Other commands ignore it."""
 
 
 class Fuel(Table):

@@ -15,6 +15,7 @@ from sim.campaign.tables import campaign_tables
 from sim.events import calibrate
 from sim.events.causes import CAUSES
 from sim.loop.outages import unused_times_note
+from sim.plant.meter import mean_bill
 from sim.results.folder import plain, write_csv, write_json
 from sim.results.provenance import summary_header
 
@@ -114,6 +115,7 @@ def _run_entries(evidence: Evidence) -> dict[str, Any]:
         **{name: runs[name].astype(float).mean(skipna=False) for name in MEANS},
         "realised_cost_interval": [cost.low, cost.high],
         "costs": {item: runs[f"cost_{item}"].mean() for item in evidence.first["totals"]["costs"]},
+        "bill": mean_bill(evidence.bills) if all(evidence.bills) else None,
         **{name: runs[name].sum() for name in SUMS},
         "representative_run": evidence.first["run"],
         "uncertainty": evidence.first["uncertainty"],

@@ -9,6 +9,7 @@ import pandas as pd
 
 from sim.campaign.event_tally import Digest
 from sim.campaign.store import Store
+from sim.plant.meter import BillLine
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +27,8 @@ class Evidence:
     """Each distinct set of package versions that made a run."""
     exposed: Counter[int]
     """By period, the runs that were on the grid with no guarantee."""
+    bills: list[list[BillLine]]
+    """Of each run; empty for one that was stored before bills were kept."""
 
     def counts(self, name: str) -> pd.DataFrame:
         """In the form that `reports.statistics` takes."""
@@ -44,6 +47,7 @@ def gather(store: Store, below: int) -> Evidence:
     stacked: dict[str, list[pd.DataFrame]] = {"shortfalls": [], "outages": []}
     first: dict[str, Any] = {}
     exposed: Counter[int] = Counter()
+    bills = []
     for run in sorted(number for number in store.done if number < below):
         record = store.read(run)
         first = first or record | {"run": run}
@@ -51,6 +55,7 @@ def gather(store: Store, below: int) -> Evidence:
         digest.add(part)
         exposed.update(record["exposed_periods"])
         cells += [_cells(run, part)] if part.counts else []
+        bills.append(record["totals"].pop("bill", []))
         runs.append(_run_row(run, record["totals"], part))
         for name, tables in stacked.items():
             table = pd.DataFrame(record["tables"][name])
@@ -61,7 +66,7 @@ def gather(store: Store, below: int) -> Evidence:
     joined = pd.concat(cells, ignore_index=True) if cells else pd.DataFrame()
     shortfalls, outages = map(_stack, stacked.values())
     counted, totals = joined.fillna(0).astype(int), pd.DataFrame(runs)
-    return Evidence(counted, totals, digest, shortfalls, outages, first, versions, exposed)
+    return Evidence(counted, totals, digest, shortfalls, outages, first, versions, exposed, bills)
 
 
 def _cells(run: int, digest: Digest) -> pd.DataFrame:

@@ -15,6 +15,7 @@ from sim.loop.island import OUTAGE_COLUMNS, Onset, outage_row
 from sim.loop.outages import Outage
 from sim.loop.period_rows import Row
 from sim.loop.segment import Segment
+from sim.plant.meter import BillLine, Meter
 from sim.plant.site import site_of
 from sim.weather.provider import Weather
 
@@ -40,6 +41,7 @@ class Trajectory:
     weather: Weather
     unsolved_periods: list[int]
     """Those in which the power flow had no solution."""
+    bill: list[BillLine]
 
 
 class Log:
@@ -47,6 +49,7 @@ class Log:
 
     def __init__(self, scenario: Scenario, run: int) -> None:
         self.periods_done = 0
+        self.meter = Meter(scenario)
         self._scenario, self._run = scenario, run
         self._was_on = initial_state(scenario).diesel_on
         self._segments: list[Row] = []
@@ -59,7 +62,10 @@ class Log:
 
     def add_segment(self, segment: Segment, hours: float) -> None:
         plan, outcome = segment.plan, segment.outcome
-        self._segments.append(period_rows.segment_row(self._scenario, segment, hours, self._was_on))
+        row = period_rows.segment_row(self._scenario, segment, hours, self._was_on)
+        metered = self.meter.record(segment.period, segment.time_h, hours, row["import_mw"])
+        row |= {f"cost_{item}": cost for item, cost in metered.items()}
+        self._segments.append(row | {"cost": row["cost"] + sum(metered.values())})
         self._was_on = segment.state_after(site_of(self._scenario).fleet, hours).diesel_on
         if plan is None or outcome is None:
             return
@@ -111,6 +117,7 @@ class Log:
             nodes=self._node_table(done),
             weather=weather,
             unsolved_periods=sorted(period for period in self._unsolved if period < done),
+            bill=self.meter.bill(),
         )
 
     def _node_table(self, done: int) -> pd.DataFrame:

@@ -90,6 +90,8 @@ class Simulation:
             # Whatever else changes at this instant is covered by the same solve.
             yield self._clock.at(self._clock.tick, Phase.SCHEDULE)
             self._plan_wanted = self._clock.event()
+            peak_mw = self._log.meter.peaks_mw(self._clock.tick // self._step)
+            self._state = replace(self._state, peak_mw=peak_mw)
             dark = self._restart_at is not None
             plan = None if dark else self._scheduler.plan(self._state, self._forecast_from_now())
             yield self._plans.put(plan)

@@ -9,8 +9,10 @@ from sim.plant.requests import scheduled
 from sim.plant.site import Site
 
 SWITCHING = ("start", "stop")
-RUNNING = ("no_load", "diesel_energy", "battery_energy", "reserve", "inertia", "exchange")
-ITEMS = (*SWITCHING, *RUNNING, "shedding")
+RUNNING = ("no_load", "diesel_energy", "battery_energy", "reserve", "inertia")
+METERED = ("exchange", "demand", "fixed")
+"""What `sim.plant.meter` charges."""
+ITEMS = (*SWITCHING, *RUNNING, *METERED, "shedding")
 
 
 def switching_costs(fleet: Fleet, started: np.ndarray, stopped: np.ndarray) -> dict[str, float]:
@@ -27,7 +29,6 @@ def running_costs_per_hour(site: Site, plan: Plan, outcome: Outcome) -> dict[str
         "battery_energy": float(energy[fleet.batteries].sum()),
         "reserve": _reserve_cost(site, plan),
         "inertia": _inertia_cost(site, plan),
-        "exchange": float(plan.forecast.price_per_mwh[0] * outcome.import_mw[0]),
     }
 
 

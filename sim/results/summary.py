@@ -13,6 +13,7 @@ from sim.events.causes import CAUSES
 from sim.loop.log import Trajectory
 from sim.loop.outages import unused_times_note
 from sim.plant import costs
+from sim.plant.meter import bill_notes
 from sim.results.folder import plain
 from sim.results.provenance import summary_header
 
@@ -25,6 +26,7 @@ def totals(trajectory: Trajectory) -> dict[str, Any]:
         "realised_cost": float(periods["cost"].sum()),
         "planned_cost": float(periods["planned_cost"].sum(skipna=False)),
         "costs": {item: float(periods[f"cost_{item}"].sum()) for item in costs.ITEMS},
+        "bill": trajectory.bill,
         "load_mwh": _energy_mwh(periods, "load_mw"),
         "shed_mwh": _energy_mwh(periods, "shed_mw"),
         "periods_without_guarantee": int((~periods["guaranteed"]).sum()),
@@ -123,6 +125,7 @@ def _models(periods: pd.DataFrame, design: statistics.Design) -> dict[str, Any]:
 def _notes(scenario: Scenario, trajectory: Trajectory) -> list[str]:
     periods = trajectory.periods
     notes = [unused_times_note(scenario), _unformed_note(scenario, trajectory.segments)]
+    notes += bill_notes(scenario, trajectory.bill)
     if unsolved := trajectory.unsolved_periods:
         notes.append(
             f"the power flow has no solution in {len(unsolved)} of {len(periods)} periods, first "

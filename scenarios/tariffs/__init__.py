@@ -1,0 +1,1 @@
+"""What the grid charges: the billing calendar, the rates, and Utility Rate Database files."""
