@@ -16,6 +16,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("folder", type=Path, metavar="DIR", help="a results folder")
     folder = parser.parse_args(argv).folder
+    if hasattr(sys.stdout, "reconfigure"):  # the folder's name may have letters that it lacks
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         from reports.build import build_report
 
@@ -23,7 +25,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     except InputError as error:
         return _fail(2, *error.problems)
     except OSError as error:
-        return _fail(1, f"{error.filename or folder}: {error.strerror or error}")
+        _fail(1, f"{error.filename or folder}: {error.strerror or error}")
+        for note in getattr(error, "__notes__", ()):
+            print(f"note: {note}", file=sys.stderr)
+        return 1
     except KeyboardInterrupt:
         return _fail(1, "interrupted")
     return 0

@@ -14,7 +14,7 @@ from reports import blocks, canvas, safe_csv, sections, words
 from reports.cores import map_on_cores
 from reports.results import Results, load_results
 from reports.units import Units
-from scenarios.atomic import write_whole
+from scenarios.atomic import replace_together, write_whole
 
 Files = dict[str, bytes]
 View = dict[str, Any]
@@ -27,13 +27,17 @@ LEAST_COLUMN, NARROW_TABLE = 9, 62
 def build_report(folder: str | Path) -> Path:
     """Write the page, and each figure and table beside it. Returns the page's path.
 
-    Nothing is written unless all of it could be made.
+    Nothing is replaced unless all of it could be made and written.
     """
     results = load_results(folder)
-    for name, content in make_files(results).items():
-        path = results.folder / name
-        path.parent.mkdir(exist_ok=True)
-        write_whole(path, content, sync=False)
+    files = make_files(results)
+
+    def fill(staged: Path) -> None:
+        for name, content in files.items():
+            (staged / name).parent.mkdir(exist_ok=True)
+            write_whole(staged / name, content, sync=False)
+
+    replace_together(results.folder, list(files), fill, "report")
     return results.folder / "report.html"
 
 

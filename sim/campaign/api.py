@@ -45,6 +45,7 @@ def run_campaign(
     workers: int | None = None,
     cluster: str | None = None,
     resume: bool = False,
+    redo: bool = False,
     overwrite: bool = False,
     report: bool = True,
     progress: bool = False,
@@ -63,6 +64,8 @@ def run_campaign(
         problems.append(
             "--resume keeps earlier results and --overwrite removes them; give only one"
         )
+    if redo and not resume:
+        problems.append("--redo makes the runs of a saved campaign again; add --resume")
     if problems:
         raise InputError(*problems)
     scenario = cli.as_scenario(scenario)
@@ -82,7 +85,7 @@ def run_campaign(
         if sweep is not None:
             given["sweep"] = assignments(sweep)
         place = None if out is None else Path(out).expanduser()
-        manner = Manner(resume, overwrite, report, progress)
+        manner = Manner(resume, redo, overwrite, report, progress)
         folder, found = conduct(scenario, place, given, manner, pool)
     page = try_report(folder) if report and found.tables else None
     return CampaignResult(found.summary, found.tables, folder, page)

@@ -48,6 +48,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         help="finish a campaign, or add runs to it; its folder may stand for SCENARIO",
     )
     add(
+        "--redo",
+        action="store_true",
+        help="with --resume: make the saved runs again, as is needed after an upgrade",
+    )
+    add(
         "--replay",
         metavar="EVENT_ID",
         help="compute one event again, with its trace; give the campaign's folder as SCENARIO",
@@ -71,7 +76,8 @@ def _run(args: argparse.Namespace) -> int:
     if args.resume and (folder := _named_campaign(args)):
         args.scenario, args.out = str(folder / "scenario.toml"), args.out or folder
     scenario = cli.load(args)
-    passed = ("runs", "events_per_period", "precision", "workers", "cluster", "resume", "overwrite")
+    passed: tuple[str, ...] = ("runs", "events_per_period", "precision", "workers", "cluster")
+    passed += ("resume", "redo", "overwrite")
     result = run_campaign(
         scenario,
         args.out,

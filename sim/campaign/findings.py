@@ -2,13 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from reports import statistics
+from reports import load_results, statistics
+from reports.layout import TEXT, read_table
 from reports.statistics import Design, Look, Verdict
 from sim.campaign.finished_runs import Evidence, gather
+from sim.campaign.folder import save_conclusions
 from sim.campaign.options import Options
 from sim.campaign.store import Store
 from sim.campaign.tables import campaign_tables
@@ -16,7 +19,7 @@ from sim.events import calibrate
 from sim.events.causes import CAUSES
 from sim.loop.outages import unused_times_note
 from sim.plant.meter import mean_bill
-from sim.results.folder import plain, write_csv, write_json
+from sim.results.folder import RESULT_NAMES, plain
 from sim.results.provenance import summary_header
 
 MEANS = ("realised_cost", "planned_cost", "load_mwh", "shed_mwh")
@@ -77,10 +80,16 @@ def conclude(store: Store, options: Options, design: Design, look: Look) -> Find
         tables = campaign_tables(scenario, evidence, judge)
     else:
         summary |= {"verdict": statistics.UNDECIDED, "verdict_reason": "No run finished."}
-    for name, table in tables.items():
-        write_csv(store.folder / f"{name}.csv", table)
-    write_json(store.folder / "summary.json", summary)
+    save_conclusions(store.folder, summary, tables)
     return Findings(plain(summary), tables)
+
+
+def saved_findings(folder: Path) -> Findings:
+    """Those of a finished campaign, as the release that made it wrote them."""
+    results = load_results(folder)
+    paths = [folder / name for name in RESULT_NAMES if name.endswith(".csv")]
+    tables = {path.stem: read_table(path, text=TEXT) for path in paths if path.exists()}
+    return Findings(results.summary, tables)
 
 
 def _doubts(runs: int, done: int, exposed: list[int]) -> Iterator[str]:

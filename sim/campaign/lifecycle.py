@@ -1,6 +1,5 @@
 """A campaign from start to finish: check the request, open the folder, make the runs, conclude."""
 
-import shlex
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -10,14 +9,17 @@ from typing import Any
 from reports import statistics
 from reports.statistics import Design, Look
 from scenarios import InputError, Scenario
-from sim.campaign import resume, store, sweep
-from sim.campaign.findings import Findings, conclude, is_precise
+from sim.campaign import resume, sweep
+from sim.campaign.findings import Findings, conclude, is_precise, saved_findings
+from sim.campaign.folder import begin, drop_replaced, reopen, saved_options
 from sim.campaign.options import Options, with_defaults
 from sim.campaign.store import Store
 from sim.campaign.task_queue import Driver
+from sim.commands import cli
 from sim.commands.progress import progress_bar
 from sim.commands.reporting import try_report
-from sim.results.folder import claim_folder
+from sim.results.folder import BEING_REPLACED, claim_folder, holds_results, quoted
+from sim.results.lock import locked
 from sim.results.summary import design_of
 from sim.weather.provider import make_weather
 from sim.workers.pools import Pool
@@ -28,6 +30,7 @@ class Manner:
     """How a campaign is carried out. None of it changes the events."""
 
     resume: bool
+    redo: bool
     overwrite: bool
     report: bool
     progress: bool
@@ -41,6 +44,9 @@ def conduct(
         out = out or resume.latest_folder(scenario)
     resumed = resume.resumed_options(out, scenario, given) if manner.resume and out else None
     options = resumed or with_defaults(given)
+    if out and resumed and not manner.redo and (releases := resume.other_releases(out)):
+        resume.refuse_more_runs(out, options, releases)
+        return out, saved_findings(out)
     scenarios = sweep.variants(scenario, options.sweep) or [scenario]
     designs = [design_of(each, make_weather(each).replayed) for each in scenarios]
     if options.precision and any(design.replayed for design in designs):
@@ -51,40 +57,59 @@ def conduct(
     kind = "sweep" if options.sweep else "campaign"
     replacing = manner.overwrite or manner.resume
     folder = claim_folder(out, scenario.settings.name, kind, replacing)
-    with store.locked(folder):
+    with locked(folder):
+        begun = resumed is not None and not manner.redo
         try:
-            stores = _open_stores(folder, scenario, scenarios, options, resumed is not None)
-            campaign = _Campaign(folder, scenario, options, stores, designs)
-            return folder, campaign.finish(pool, manner)
-        except (KeyboardInterrupt, OSError, MemoryError) as error:
-            error.add_note(
-                "the finished runs are saved; to go on, repeat the command with: "
-                f"--resume --out {shlex.quote(str(folder))}"
-            )
+            _refuse_changed_values(folder, scenarios, options, begun)
+            _open(folder, scenario, options, begun)
+            resuming, begun = begun, True
+            stores = _open_stores(folder, scenarios, options, resuming)
+            findings = _Campaign(folder, scenario, options, stores, designs).finish(pool, manner)
+        except BaseException as error:
+            passing = isinstance(error, KeyboardInterrupt | OSError | MemoryError)
+            if passing and (begun or not holds_results(folder)):
+                error.add_note(
+                    "the finished runs are saved; to go on, repeat the command with "
+                    f"--resume --out {quoted(folder)} and no --overwrite or --redo"
+                )
+            if holds_results(folder / BEING_REPLACED):
+                error.add_note(_kept_note(folder))
             raise
+        if findings.summary["complete"]:
+            drop_replaced(folder)
+        elif holds_results(folder / BEING_REPLACED):
+            cli.warn(_kept_note(folder))
+        return folder, findings
+
+
+def _kept_note(folder: Path) -> str:
+    return f"the earlier results stay in {folder / BEING_REPLACED} until this campaign is complete"
+
+
+def _refuse_changed_values(
+    folder: Path, scenarios: list[Scenario], options: Options, resuming: bool
+) -> None:
+    for index, each in enumerate(scenarios if options.sweep and resuming else ()):
+        if saved_options(place := sweep.value_folder(folder, index)):
+            resume.refuse_changes(place, each)
 
 
 def _open_stores(
-    folder: Path, scenario: Scenario, scenarios: list[Scenario], options: Options, resuming: bool
+    folder: Path, scenarios: list[Scenario], options: Options, resuming: bool
 ) -> list[Store]:
     if not options.sweep:
-        _open(folder, scenario, options, resuming)
-        return [Store(folder, scenario)]
+        return [Store(folder, scenarios[0])]
     places = {sweep.value_folder(folder, index): each for index, each in enumerate(scenarios)}
-    begun = [place for place in places if resuming and store.saved_options(place)]
-    for place in begun:
-        resume.refuse_changes(place, places[place])
-    _open(folder, scenario, options, resuming)
     for place, each in places.items():
-        _open(place, each, replace(options, sweep=()), place in begun)
+        _open(place, each, replace(options, sweep=()), resuming and bool(saved_options(place)))
     return [Store(place, each) for place, each in places.items()]
 
 
 def _open(folder: Path, scenario: Scenario, options: Options, resuming: bool) -> None:
     if resuming:
-        store.reopen(folder, scenario, options)
+        reopen(folder, options)
     else:
-        store.begin(folder, scenario, options)
+        begin(folder, scenario, options)
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +145,7 @@ class _Campaign:
         done = [run for each in self.stores for run in each.done]
         if not all(each.done for each in self.stores):
             return True  # every run failed, and more would too
-        # An earlier sitting may have gone further, and its events are not to be left uncounted.
+        # Runs that were saved before a resume are not to be left uncounted.
         return max(done) < look.runs and all(
             is_precise(each, design, look, self.options.precision)
             for each, design in zip(self.stores, self.designs, strict=True)

@@ -12,8 +12,8 @@ import pyarrow.parquet as pq
 from threadpoolctl import threadpool_limits
 
 from scenarios import InputError, Scenario, load_scenario
+from sim.campaign.folder import saved_options
 from sim.campaign.probes import chunk_of, draw_probes
-from sim.campaign.store import saved_options
 from sim.events.step import Step
 from sim.events.traces import trace_table
 from sim.loop.simulation import simulate

@@ -1,15 +1,16 @@
 """Finding the campaign to resume, and refusing to mix it with another."""
 
-import json
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from scenarios import InputError, Scenario, differences, load_scenario
+from sim import __version__
+from sim.campaign.folder import MANIFEST, saved_options
 from sim.campaign.options import Options, resume_problems
-from sim.campaign.store import MANIFEST, saved_options
-from sim.results.folder import holds_results
+from sim.campaign.store import saved_releases
+from sim.results.folder import saved_summary
+from sim.results.provenance import same_model
 
 ADVICE = "to resume, undo these changes; to keep them, choose another --out or use --overwrite"
 
@@ -19,7 +20,7 @@ def latest_folder(scenario: Scenario) -> Path:
     found = [
         (manifest.stat().st_mtime_ns, manifest.parents[1])
         for manifest in Path("results").glob(f"*/{MANIFEST.as_posix()}")
-        if _summary(manifest.parents[1]).get("name") == scenario.settings.name
+        if saved_summary(manifest.parents[1]).get("name") == scenario.settings.name
     ]
     if not found:
         raise InputError(
@@ -47,11 +48,26 @@ def refuse_changes(folder: Path, scenario: Scenario, *others: str) -> None:
         raise InputError(*lines, ADVICE)
 
 
+def other_releases(folder: Path) -> list[str]:
+    """Those that made some of the saved runs, and whose model is not this release's."""
+    if releases := saved_releases(folder):
+        releases.add(saved_summary(folder).get("versions", {}).get("islandproof", __version__))
+    return sorted(str(release) for release in releases if not same_model(release))
+
+
+def refuse_more_runs(folder: Path, options: Options, releases: list[str]) -> None:
+    if options != saved_options(folder) or not saved_summary(folder).get("complete"):
+        raise InputError(
+            f"{folder}: its runs were made by islandproof {' and '.join(releases)}, whose model "
+            f"differs from that of {__version__}, so new runs cannot be mixed with them; add "
+            "--redo to make the earlier runs again with this release, or choose another --out"
+        )
+
+
 def _refuse_other_results(folder: Path) -> None:
     """With no manifest, only a campaign that was stopped before it began may be started over."""
-    if not holds_results(folder):
+    if not (summary := saved_summary(folder)):
         return
-    summary = _summary(folder)
     if summary["kind"] not in ("campaign", "sweep") or "verdict" in summary:
         raise InputError(
             f"{folder}: holds results of `{summary['kind']}` with no {MANIFEST.as_posix()}, so "
@@ -62,9 +78,3 @@ def _refuse_other_results(folder: Path) -> None:
             f"{folder / MANIFEST}: is missing, so the saved runs cannot be checked; "
             "start again with --overwrite, or choose another --out"
         )
-
-
-def _summary(folder: Path) -> dict[str, Any]:
-    with suppress(OSError, ValueError, TypeError):
-        return dict(json.loads((folder / "summary.json").read_bytes()))
-    return {}

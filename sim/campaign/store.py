@@ -1,104 +1,24 @@
-"""A campaign's folder while it runs. A run is either wholly in it or not at all.
+"""The runs in a campaign's folder. A run is either wholly there or not at all.
 
 A run's events wait in `checkpoints/` until the run is complete. They then move to `events/`, and
 the run's checkpoint is written last. Events without a checkpoint are swept away on resuming.
 """
 
 import json
-import os
 import re
 import shutil
-import sys
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import asdict
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from scenarios import InputError, Scenario, save_scenario
-from scenarios.atomic import write_whole
+from scenarios import Scenario
+from scenarios.atomic import move, write_whole
 from sim.campaign.event_tally import WORST_KEPT, Digest, Event, rank, worst_of
-from sim.campaign.options import Options
 from sim.commands import cli
-from sim.results.folder import clear_results, holds_results, uninterrupted, write_json
-from sim.results.provenance import FORMAT, summary_header
+from sim.results.folder import uninterrupted
 
-MANIFEST = Path("checkpoints", "campaign.json")
 _EVENT_FILE = re.compile(r"run-\d+-(islandings|probes-\d+)\.parquet")
-
-
-@contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """Keep a second campaign out of the folder. The lock ends with the process, however it ends."""
-    if sys.platform == "win32":
-        yield
-        return
-    import fcntl
-
-    handle = os.open(folder, os.O_RDONLY)
-    try:
-        try:
-            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(
-                f"{folder}: another campaign is running in this folder; wait for it, or stop it"
-            ) from None
-        except OSError:
-            pass  # some network file systems have no locks
-        yield
-    finally:
-        os.close(handle)
-
-
-def begin(folder: Path, scenario: Scenario, options: Options) -> None:
-    """Write what a resumed campaign is checked against. The manifest comes last."""
-    folder.mkdir(parents=True, exist_ok=True)
-    if holds_results(folder):
-        # First, so that a folder whose clearing is cut short cannot be resumed.
-        (folder / MANIFEST).unlink(missing_ok=True)
-        clear_results(folder)
-    _mark_unfinished(folder, scenario, options)
-    save_scenario(scenario, folder)
-    _save_options(folder, options)
-
-
-def reopen(folder: Path, scenario: Scenario, options: Options) -> None:
-    """Withdraw the conclusions of the last sitting, which more runs are about to outdate."""
-    _mark_unfinished(folder, scenario, options)
-    (folder / "report.html").unlink(missing_ok=True)
-    for name in ("figures", "tables"):
-        shutil.rmtree(folder / name, ignore_errors=True)
-    _save_options(folder, options)
-
-
-def _mark_unfinished(folder: Path, scenario: Scenario, options: Options) -> None:
-    header = summary_header(scenario, "sweep" if options.sweep else "campaign")
-    write_json(folder / "summary.json", header | {"complete": False})
-
-
-def _save_options(folder: Path, options: Options) -> None:
-    (folder / MANIFEST).parent.mkdir(exist_ok=True)
-    write_json(folder / MANIFEST, {"format": FORMAT, **asdict(options)})
-
-
-def saved_options(folder: Path) -> Options | None:
-    """None where no campaign has begun."""
-    try:
-        saved = json.loads((folder / MANIFEST).read_bytes())
-        if (found := saved.pop("format")) <= FORMAT:
-            return Options(**saved | {"sweep": tuple(saved["sweep"])})
-    except (FileNotFoundError, NotADirectoryError):
-        return None
-    except (ValueError, TypeError, KeyError, AttributeError):
-        raise InputError(
-            f"{folder / MANIFEST}: is damaged; "
-            "start again with --overwrite, or choose another --out"
-        ) from None
-    raise InputError(
-        f"{folder / MANIFEST}: is in format {found}, and this version reads format "
-        f"{FORMAT}; upgrade islandproof"
-    )
 
 
 class Store:
@@ -108,7 +28,7 @@ class Store:
         self.folder, self.scenario = folder, scenario
         self.done: set[int] = set()
         self.failed: dict[int, dict[str, Any]] = {}
-        """Not kept between sittings, so that resuming tries these runs again."""
+        """Not saved, so that resuming tries these runs again."""
         self._events, self._checkpoints = folder / "events", folder / "checkpoints"
         self._worst: list[Event] = []
         self._events.mkdir(exist_ok=True)
@@ -129,7 +49,7 @@ class Store:
         with uninterrupted():
             try:
                 for name in files:
-                    self._held(name).replace(self._events / name)
+                    move(self._held(name), self._events / name)
                 write_whole(self._checkpoint(run), _squeeze(record))
             except OSError:
                 for name in files:
@@ -143,13 +63,16 @@ class Store:
             path.unlink()
 
     def read(self, run: int) -> dict[str, Any]:
-        return json.loads(zlib.decompress(self._checkpoint(run).read_bytes(), wbits=31))
+        return _read(self._checkpoint(run))
 
     def tidy(self) -> None:
         """Remove what unfinished runs and unfinished writes left behind."""
         for pattern in (".*.partial", "checkpoints/.*.partial", "checkpoints/*.held"):
             for path in self.folder.glob(pattern):
                 path.unlink(missing_ok=True)
+        for pattern in (".partial-*", ".replaced-*"):
+            for path in self.folder.glob(pattern):
+                shutil.rmtree(path, ignore_errors=True)
 
     def _recover(self) -> None:
         self.tidy()
@@ -186,6 +109,20 @@ class Store:
 def event_file(run: int, batch: int | None) -> str:
     """The name of a batch of probes, or of the run's real islandings."""
     return f"run-{run:06d}-{'islandings' if batch is None else f'probes-{batch:05d}'}.parquet"
+
+
+def saved_releases(folder: Path) -> set[str]:
+    """The releases of islandproof that made the runs saved in a campaign or a sweep."""
+    releases = set()
+    for pattern in ("checkpoints/run-*.json.gz", "values/*/checkpoints/run-*.json.gz"):
+        for path in folder.glob(pattern):
+            with suppress(ValueError, KeyError, zlib.error):  # a damaged run is made again
+                releases.add(str(_read(path)["versions"]["islandproof"]))
+    return releases
+
+
+def _read(checkpoint: Path) -> dict[str, Any]:
+    return json.loads(zlib.decompress(checkpoint.read_bytes(), wbits=31))
 
 
 def _squeeze(record: dict[str, Any]) -> bytes:

@@ -12,8 +12,9 @@ from reports import statistics
 from reports.statistics import Design, Look
 from scenarios import InputError, Scenario, override
 from sim.campaign.findings import Findings
+from sim.campaign.folder import save_conclusions
 from sim.campaign.store import Store
-from sim.results.folder import plain, write_csv, write_json
+from sim.results.folder import plain
 from sim.results.provenance import summary_header
 
 SHOWN = (
@@ -113,8 +114,7 @@ def conclude_sweep(
         for note in each["notes"]
         if note not in scenario.notes
     ]
-    write_csv(folder / "sweep.csv", table)
-    write_json(folder / "summary.json", summary)
+    save_conclusions(folder, summary, {"sweep": table})
     return Findings(plain(summary), {"sweep": table})
 
 

@@ -18,13 +18,17 @@ from threadpoolctl import threadpool_limits
 from scenarios.errors import InputError
 from scenarios.scenario import Scenario
 from scheduler.errors import SolverError
+from sim import __version__
 from sim.campaign.event_tally import Columns, Digest, Event, rank, worst_event, worst_of
 from sim.campaign.probes import Chunk, Decision, draw_probes
 from sim.results.folder import plain
-from sim.results.provenance import summary_header
+from sim.results.provenance import same_model, summary_header
 from sim.weather.provider import Weather, make_weather
 
 _ONE_AT_A_TIME = threading.Lock()
+
+Packed = tuple[str, bytes]
+"""A scenario, with the release that packed it."""
 
 
 @dataclass(eq=False)
@@ -46,14 +50,20 @@ class Failure:
     details: str = ""
 
 
-def pack(scenario: Scenario) -> bytes:
+def pack(scenario: Scenario) -> Packed:
     """Done once, since the scenario goes with every task."""
-    return zlib.compress(pickle.dumps(scenario), 1)
+    return __version__, zlib.compress(pickle.dumps(scenario), 1)
 
 
 @lru_cache(maxsize=8)
-def _unpack(packed: bytes) -> Scenario:
-    return pickle.loads(zlib.decompress(packed))
+def _unpack(packed: Packed) -> Scenario:
+    release, content = packed
+    if not same_model(release):
+        raise InputError(
+            f"a worker has islandproof {__version__}, and the campaign runs under {release}; "
+            "install the same release on every worker"
+        )
+    return pickle.loads(zlib.decompress(content))
 
 
 @lru_cache(maxsize=2)
@@ -61,9 +71,9 @@ def _weather(scenario: Scenario, run: int) -> Weather:
     return make_weather(scenario, run)
 
 
-def perform(task: Callable[..., Piece], packed: bytes, *args: Any) -> Piece | Failure | Exception:
+def perform(task: Callable[..., Piece], packed: Packed, *args: Any) -> Piece | Failure | Exception:
     """Do a task. An error that every run would meet is returned for the client to raise."""
-    # CVXPY is not thread-safe, and a threaded BLAS may add in another order on another machine.
+    # Solvers are not thread-safe, and a threaded BLAS may add in another order on another machine.
     with _ONE_AT_A_TIME, threadpool_limits(1):
         try:
             return task(_unpack(packed), *args)

@@ -4,19 +4,18 @@ import json
 import math
 import os
 import re
-import shutil
+import shlex
 import signal
+import sys
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from datetime import datetime
-from itertools import count
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
-from scenarios.atomic import write_whole
+from scenarios.atomic import UNSAVED, new_folder, replace_together, write_whole
 from scenarios.errors import InputError
+from sim.results.lock import locked
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,13 +25,18 @@ if TYPE_CHECKING:
 KINDS = ("schedule", "run", "campaign", "sweep", "study")
 
 TABLES = ("periods", "events", "traces", "nodes", "shortfalls", "outages", "segments", "probes")
+SUMMARY, CHECKPOINTS = "summary.json", "checkpoints"
+REPORT_NAMES = ("report.html", "figures", "tables")
+BEING_REPLACED = "results-being-replaced"
+"""Where earlier results wait while the campaign that overwrites them is unfinished."""
 RESULT_NAMES = (
     *(f"{table}.csv" for table in TABLES),
-    *("scenario.toml", "feeder.csv", "inputs", "report.html", "figures", "tables", "events"),
+    *("scenario.toml", "feeder.csv", "inputs", "events", *REPORT_NAMES),
     *(f"{table}.csv" for table in ("rates", "runs", "causes", "distributions", "worst_events")),
-    *("sweep.csv", "values", "checkpoints", "replays", "study"),
-    # Last, so that a folder whose clearing is cut short is still recognised as results.
-    "summary.json",
+    *("sweep.csv", "values", CHECKPOINTS, "replays", "study"),
+    *("plan.json", "findings.csv", BEING_REPLACED),
+    # Last, because it marks the set as whole.
+    SUMMARY,
 )
 """All that a command may write at the top of a folder, and so all that --overwrite removes."""
 
@@ -71,49 +75,62 @@ def output_folder(out: Path | None, name: str, kind: str, overwrite: bool) -> It
                 folder.rmdir()
 
 
+def quoted(folder: Path) -> str:
+    """As it must be typed on this system's command line."""
+    return f'"{folder}"' if sys.platform == "win32" else shlex.quote(str(folder))
+
+
 def _fresh_folder(name: str, kind: str) -> Path:
     safe_name = re.sub(r"[^\w-]+", "-", name)[:40].strip("-") or "scenario"
-    stem = f"{safe_name}-{kind}-{datetime.now():%Y%m%d-%H%M%S}"
     Path("results").mkdir(exist_ok=True)
-    for attempt in count(1):
-        folder = Path("results", stem if attempt == 1 else f"{stem}-{attempt}")
-        with suppress(FileExistsError):
-            folder.mkdir()
-            break
-    return folder
+    return new_folder(Path("results"), f"{safe_name}-{kind}")
 
 
 def _refuse_occupied(folder: Path, overwrite: bool) -> None:
+    taken = [name for name in RESULT_NAMES if os.path.lexists(folder / name)]
     if holds_results(folder):
-        if not overwrite:
-            raise InputError(
-                f"{folder}: already holds results; choose another --out, "
-                "or add --overwrite to replace them"
-            )
-    elif taken := [name for name in RESULT_NAMES if os.path.lexists(folder / name)]:
+        state = "already holds results"
+    elif not taken:
+        return
+    elif _has_manifest(folder):
+        state = "holds unfinished results, which --resume continues"
+    elif whole := [*filter(holds_results, folder.glob(f"{UNSAVED}-results-*"))]:
+        state = f"was left half written, and its results are whole in {max(whole)}"
+    elif any(folder.glob(".replaced-*")):
+        state = "was left half written"
+    else:
         raise InputError(
             f"{folder}: is not a results folder, and results would replace its "
             f"{', '.join(taken)}; choose a new or empty folder with --out"
         )
+    if not overwrite:
+        raise InputError(
+            f"{folder}: {state}; choose another --out, or add --overwrite to replace them"
+        )
+
+
+def _has_manifest(folder: Path) -> bool:
+    manifests = (folder / CHECKPOINTS / f"{kind}.json" for kind in KINDS)
+    return any("format" in read_json(path) for path in manifests)
 
 
 def holds_results(folder: Path) -> bool:
+    return bool(saved_summary(folder))
+
+
+def saved_summary(folder: Path) -> dict[str, Any]:
+    """Empty where the folder holds no results."""
+    summary = read_json(folder / SUMMARY)
+    return summary if "format" in summary and summary.get("kind") in KINDS else {}
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    """Empty where the file is missing, or holds no JSON object."""
     try:
-        summary = json.loads((folder / "summary.json").read_bytes())
+        content = json.loads(path.read_bytes())
     except (OSError, ValueError):
-        return False
-    return isinstance(summary, dict) and "format" in summary and summary.get("kind") in KINDS
-
-
-def clear_results(folder: Path) -> None:
-    """Remove the earlier results from a claimed folder, and leave the user's own files."""
-    if not holds_results(folder):
-        return
-    for path in (folder / name for name in RESULT_NAMES):
-        if path.is_dir() and not path.is_symlink():
-            shutil.rmtree(path)
-        else:
-            path.unlink(missing_ok=True)
+        return {}
+    return content if isinstance(content, dict) else {}
 
 
 @contextmanager
@@ -183,17 +200,30 @@ def save_results(
     scenario: "Scenario",
     summary: Mapping[str, Any],
     tables: Mapping[str, "pd.DataFrame"],
+    files: Mapping[str, bytes] | None = None,
 ) -> None:
-    """Fill a claimed folder. Earlier results go only once the new ones are whole on the disk."""
+    """Fill a claimed folder, in place of any earlier results. Every command saves through this.
+
+    `tables` go by their paths without `.csv`, and other `files` by their paths. Whatever fails,
+    the earlier results stay, and a note on the error says where the new ones are.
+    """
     from scenarios import save_scenario
 
-    with uninterrupted(), TemporaryDirectory(prefix=".partial-", dir=folder) as temporary:
-        staged = Path(temporary)
+    sheets = {f"{name}.csv": table for name, table in tables.items()}
+    sheets["feeder.csv"] = feeder_table(scenario)
+    others = files or {}
+    if unknown := {Path(name).parts[0] for name in (*sheets, *others)} - set(RESULT_NAMES):
+        raise ValueError(f"add {', '.join(sorted(unknown))} to RESULT_NAMES")
+
+    def fill(staged: Path) -> None:
         save_scenario(scenario, staged)
-        for name, table in {**tables, "feeder": feeder_table(scenario)}.items():
-            (staged / name).parent.mkdir(exist_ok=True)
-            write_csv(staged / f"{name}.csv", table)
-        write_json(staged / "summary.json", summary)
-        clear_results(folder)
-        for path in sorted(staged.iterdir(), key=lambda path: path.name == "summary.json"):
-            path.replace(folder / path.name)
+        for name in (*sheets, *others):
+            (staged / name).parent.mkdir(parents=True, exist_ok=True)
+        for name, table in sheets.items():
+            write_csv(staged / name, table)
+        for name, content in others.items():
+            write_whole(staged / name, content)
+        write_json(staged / SUMMARY, summary)
+
+    with uninterrupted(), locked(folder):
+        replace_together(folder, RESULT_NAMES, fill, "results")

@@ -4,11 +4,10 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from scenarios.atomic import write_whole
 from scenarios.scenario import Scenario
 from sim.commands.progress import progress_bar
 from sim.commands.reporting import try_report
-from sim.results.folder import claim_folder, holds_results, plain, save_results, uninterrupted
+from sim.results.folder import claim_folder, holds_results, plain, save_results
 from sim.results.provenance import summary_header
 from sim.study import StudyResult, cone, deloading, formulations, methods, security
 from sim.study.experiment import FOLDER, Experiment
@@ -59,8 +58,6 @@ def _conclude(
     markdown, page = as_markdown(done, lab.notes()), None
     if folder is not None:
         files = {f"{FOLDER}/{name}": data for name, data in tables.items()}
-        with uninterrupted():
-            save_results(folder, scenario, summary, files)
-            write_whole(folder / FOLDER / "tables.md", markdown.encode())
+        save_results(folder, scenario, summary, files, {f"{FOLDER}/tables.md": markdown.encode()})
         page = try_report(folder) if report else None
     return StudyResult(summary, tables, markdown, folder, page)

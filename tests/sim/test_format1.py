@@ -10,6 +10,7 @@ import pytest
 
 import sim
 from sim import cli
+from sim.campaign.store import saved_releases
 from tests.reports.folders import change_summary, prose, summary_of
 
 HERE = Path(__file__).parent
@@ -58,16 +59,29 @@ def test_a_schedule_is_planned_again_from_its_saved_series():
     assert_nothing_renamed(old, again.folder)
 
 
-def test_a_campaign_takes_more_runs():
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+@pytest.mark.parametrize("kind", ["campaign", "sweep"])
+def test_a_finished_campaign_still_reports_but_takes_no_runs_of_another_model(kind, capsys):
+    before = contents(old := stored(kind))
+    resume = ["campaign", "old", "--resume", "--workers", "1", "--no-report"]
+    assert cli.main(resume) == 0
+    assert "stored" in capsys.readouterr().out
+    assert cli.main([*resume, "--runs", "2"]) == 2
+    assert "islandproof 0.1.0" in (error := capsys.readouterr().err) and "--redo" in error
+    assert contents(old) == before
+
+
+def test_a_campaign_takes_more_runs_once_the_earlier_ones_are_made_again():
     old = stored("campaign")
     new = Path(shutil.copytree(old, "new"))
-    sim.run_campaign(new, new, runs=2, workers=1, resume=True, report=False)
+    found = sim.run_campaign(new, new, runs=2, workers=1, resume=True, redo=True, report=False)
     assert_nothing_renamed(old, new)
-    events = sim.load_results(new).events
-    assert set(events.run) == {0, 1}
-    pd.testing.assert_frame_equal(
-        events[events.run == 0][list(before := sim.load_results(old).events)], before
-    )
+    assert set(sim.load_results(new).events.run) == {0, 1}
+    assert found.summary["events_per_period"] == summary_of(old)["events_per_period"]
+    assert saved_releases(new) == {sim.__version__}
 
 
 def later_scenario(folder):

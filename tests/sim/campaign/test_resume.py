@@ -4,11 +4,16 @@ import errno
 import itertools
 import os
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+import sim.campaign.tasks
 from scenarios import InputError
-from sim.campaign import main, store
+from sim.campaign import main
+from sim.campaign.folder import MANIFEST
+from sim.results import provenance
+from sim.results.lock import locked
 from sim.run import run_simulation
 from tests.sim.campaign.builders import (
     arguments,
@@ -113,7 +118,7 @@ def test_resume_refuses_changes_and_names_them_all(whole):
 
 def test_resume_replaces_no_results_that_it_cannot_check(whole, tmp_path):
     run_simulation(small(time__duration_hours=1), tmp_path / "run", report=False)
-    (whole / store.MANIFEST).unlink()
+    (whole / MANIFEST).unlink()
     for folder in (tmp_path / "run", whole):
         with pytest.raises(InputError, match="nothing to resume"):
             campaign(small(), folder, resume=True)
@@ -121,9 +126,37 @@ def test_resume_replaces_no_results_that_it_cannot_check(whole, tmp_path):
 
 
 def test_two_campaigns_cannot_share_a_folder(whole):
-    with store.locked(whole), pytest.raises(InputError, match="another campaign is running"):
-        campaign(small(), whole, overwrite=True)
+    with locked(whole), ThreadPoolExecutor(1) as other:
+        refusal = other.submit(campaign, small(), whole, overwrite=True).exception()
+    assert isinstance(refusal, InputError) and "another campaign is running" in str(refusal)
     assert summary(whole)["complete"]
+
+
+def upgrade(monkeypatch, release):
+    for module in (provenance, sim.campaign.tasks):
+        monkeypatch.setattr(module, "__version__", release)
+
+
+def test_a_release_with_the_same_model_adds_runs(whole, monkeypatch):
+    upgrade(monkeypatch, sim.__version__.rpartition(".")[0] + ".99")
+    assert campaign(small(), whole, runs=4, resume=True).summary["runs_done"] == 4
+
+
+@pytest.mark.parametrize("options", [{}, {"sweep": "grid.residual_std_mw=0.01,0.03"}])
+def test_a_release_with_another_model_finishes_no_campaign(tmp_path, monkeypatch, options):
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        break_runs(patch, "solve_run", {1}, KeyboardInterrupt())
+        campaign(small(), tmp_path, **options)
+    upgrade(monkeypatch, "9.0.0")
+    with pytest.raises(InputError, match="--redo"):
+        campaign(small(), tmp_path, resume=True, **options)
+
+
+def test_a_worker_with_another_model_does_no_task(monkeypatch):
+    packed = sim.campaign.tasks.pack(small(name="for another release"))
+    upgrade(monkeypatch, "9.0.0")
+    refusal = sim.campaign.tasks.perform(lambda scenario: "done", packed)
+    assert isinstance(refusal, InputError) and "every worker" in str(refusal)
 
 
 @pytest.mark.parametrize("name", ["", "scenario.toml"])
