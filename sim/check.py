@@ -47,10 +47,7 @@ def check_scenario(scenario: "Scenario") -> dict[str, Any]:
 
 def _check_measurements(scenario: "Scenario") -> None:
     """Whether measured series reach far enough, and hold enough history, is for the weather."""
-    if any(
-        r.actual_mw is not None or r.latest_forecast_mw is not None
-        for r in scenario.settings.renewable
-    ):
+    if any(key.endswith((".actual_mw", ".latest_forecast_mw")) for key in scenario.series):
         from sim.weather.provider import make_weather
 
         make_weather(scenario)

@@ -1,11 +1,14 @@
-"""The mean and spread of each site's output at one lead, by regression on its past."""
+"""The mean and spread of each site's output at one lead, by regression on its past.
+
+The mean is that of the period. The spread is that of a random instant in it.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import nnls
 
-from scheduler.history.record import LEAST_SPREAD, NO_OUTPUT, Record, natural_spread
+from scheduler.history.record import LEAST_SPREAD, NO_OUTPUT, Record
 
 LAGS = 2
 REWEIGHTINGS = 3
@@ -14,7 +17,7 @@ LEAST_ROWS = 24
 UNKNOWN_SPREAD = 0.3
 # A short history has seen few kinds of weather, so the fit of the spread is blended with one in
 # which every term has a say: in these proportions, with the weight of so many rows.
-PRIOR_SHARES = np.array([4, 1, 0, 2, 2, 4, 1, 1, 0])
+PRIOR_SHARES = np.array([4, 2, 4, 0, 0, 1, 2, 1, 1, 2])
 PRIOR_ROWS = 300
 
 
@@ -24,8 +27,14 @@ class Cases:
 
     issued: np.ndarray
     mean_terms: np.ndarray
-    spread_terms: np.ndarray
-    """Never negative. The first is `natural_spread` of the forecast."""
+    relative_terms: np.ndarray
+    """Terms of the spread that grow with the `natural_spread` of the expected value."""
+    absolute_terms: np.ndarray
+    """Its other terms. None of either kind is negative."""
+
+    def spread_terms(self, record: Record, mean: np.ndarray) -> np.ndarray:
+        shape = record.natural_spread(mean)[..., None]
+        return np.concatenate([shape * self.relative_terms, self.absolute_terms], axis=-1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,16 +45,18 @@ class LeadModel:
     spread_weights: np.ndarray
     rests: np.ndarray
 
-    def predict(self, cases: Cases) -> tuple[np.ndarray, np.ndarray]:
+    def predict(self, record: Record, cases: Cases) -> tuple[np.ndarray, np.ndarray]:
         """Mean and standard deviation. A site at rest, like solar at night, has no spread."""
-        mean = np.clip(cases.issued + (cases.mean_terms * self.mean_weights).sum(axis=-1), 0, 1)
-        spread = np.clip((cases.spread_terms * self.spread_weights).sum(axis=-1), LEAST_SPREAD, 0.5)
+        mean = _mean(record, cases, self.mean_weights)
+        spread = (cases.spread_terms(record, mean) * self.spread_weights).sum(axis=-1)
+        spread = np.clip(spread, LEAST_SPREAD, record.most / 2)
         resting = self.rests & (cases.issued < NO_OUTPUT)
         return np.where(resting, cases.issued, mean), np.where(resting, 0.0, spread)
 
 
 def cases_at(record: Record, now: np.ndarray, lead: np.ndarray | int) -> Cases:
     """Forecasts made as the rows `now` start, for `lead` rows later."""
+    natural_spread = record.natural_spread
     first_period = np.broadcast_to(np.equal(lead, 0), now.shape)[:, None]
     issued = np.where(first_period, record.latest[now], record.day_ahead[now + lead])
     earlier = np.where(first_period, record.latest[now - 1], record.day_ahead[now + lead - 1])
@@ -57,7 +68,7 @@ def cases_at(record: Record, now: np.ndarray, lead: np.ndarray | int) -> Cases:
     # Errors carry over in proportion as the level changes, which matters as the sun rises.
     last_shape = natural_spread(record.latest[now - 1]) + 0.02
     relative = last_error / last_shape
-    known = np.nan_to_num(relative)
+    known = _known(relative)
     mean_terms = [
         shape,
         shape * issued,
@@ -69,50 +80,73 @@ def cases_at(record: Record, now: np.ndarray, lead: np.ndarray | int) -> Cases:
         np.where(first_period, last_error, 0),
         np.where(first_period, record.actual[now - LAGS] - record.latest[now - LAGS], 0),
         ramp,
+        record.newest[now - 1] - last,
+        _error_a_week_before(record, now, now + lead),
     ]
-    spread_terms = [
-        shape,
+    relative_terms = [
         np.ones_like(shape),
-        shape**2,
+        *(unrest[now - 1] for unrest in record.recent_unrest),
+        shape,
+        # Data coarser than the step only move in some periods, and all the error falls in those.
+        ramp != 0,
+    ]
+    absolute_terms = [
+        np.ones_like(shape),
         np.abs(ramp),
-        *(shape * unrest[now - 1] for unrest in record.recent_unrest),
         np.where(first_period, np.abs(last_error), 0),
         np.where(first_period, np.abs(update), 0),
-        # Data coarser than the step only move in some periods, and all the error falls in those.
-        shape * (ramp != 0),
+        np.sqrt(record.variance_within[now - 1]),
     ]
-    # A gap in the past leaves a term at zero: that information is simply missing.
-    return Cases(issued, *(np.nan_to_num(np.stack(t, axis=-1)) for t in (mean_terms, spread_terms)))
+    terms = (mean_terms, relative_terms, absolute_terms)
+    return Cases(issued, *(_known(np.stack(each, axis=-1)) for each in terms))
 
 
-def fit_lead(cases: Cases, actual: np.ndarray, rests: np.ndarray, shrinkage: float) -> LeadModel:
-    """`shrinkage` pulls the mean towards the issued forecast, with the weight of so many cases."""
+def _error_a_week_before(record: Record, now: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """It tells a weekend from a working day, where there is no forecast to do so."""
+    rows = target - 7 * record.day
+    usable = ((rows >= 0) & (rows < now))[:, None] & record.unforecast & np.isinf(record.most)
+    rows = rows.clip(0)
+    return np.where(usable, record.actual[rows] - record.day_ahead[rows], 0)
+
+
+def _known(values: np.ndarray) -> np.ndarray:
+    """A gap in the past leaves a term at zero: that information is simply missing."""
+    return np.where(np.isnan(values), 0.0, values)
+
+
+def _mean(record: Record, cases: Cases, weights: np.ndarray) -> np.ndarray:
+    return np.clip(cases.issued + (cases.mean_terms * weights).sum(axis=-1), 0, record.most)
+
+
+def fit_lead(record: Record, cases: Cases, rows: np.ndarray, shrinkage: float) -> LeadModel:
+    """Alternate weighted least squares for the mean and for the size of what it leaves.
+
+    `rows` hold the outcomes of the cases. `shrinkage` pulls the mean towards the issued forecast,
+    with the weight of so many cases.
+    """
+    actual, variance = record.actual[rows], record.variance_within[rows]
     error = actual - cases.issued
-    usable = np.isfinite(error) & ~(rests & (cases.issued < NO_OUTPUT))
-    fits = [
-        _fit_site(cases.mean_terms[rows, k], cases.spread_terms[rows, k], error[rows, k], shrinkage)
-        for k, rows in enumerate(usable.T)
-    ]
-    mean_weights, spread_weights = map(np.array, zip(*fits, strict=True))
-    return LeadModel(mean_weights, spread_weights, rests)
-
-
-def _fit_site(
-    mean_terms: np.ndarray, spread_terms: np.ndarray, error: np.ndarray, shrinkage: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Alternate weighted least squares for the mean and for the size of what it leaves."""
-    mean_weights, spread_weights = np.zeros(mean_terms.shape[1]), np.zeros(spread_terms.shape[1])
-    if len(error) < LEAST_ROWS:
-        spread_weights[0] = UNKNOWN_SPREAD
-        return mean_weights, spread_weights
-    spread = spread_terms[:, 0] + 0.02
+    usable = np.isfinite(error) & ~(record.rests & (cases.issued < NO_OUTPUT))
+    sites = [(k, own) for k, own in enumerate(usable.T) if own.sum() >= LEAST_ROWS]
+    mean_weights = np.zeros(cases.mean_terms.shape[1:])
+    spread_weights = np.zeros((len(mean_weights), len(PRIOR_SHARES)))
+    spread_weights[:, 0] = UNKNOWN_SPREAD
+    spread = record.natural_spread(cases.issued) + 0.02
     for _ in range(REWEIGHTINGS):
-        mean_weights = _ridge(mean_terms / spread[:, None], error / spread, shrinkage)
-        residual = error - mean_terms @ mean_weights
-        # Absolute residuals, as a few storms would decide a fit to their squares.
-        spread_weights = _size_fit(spread_terms / spread[:, None], np.abs(residual) / spread)
-        spread = np.maximum(spread_terms @ spread_weights, LEAST_SPREAD)
-    return mean_weights, spread_weights * np.sqrt(np.mean((residual / spread) ** 2))
+        for k, own in sites:
+            scale = spread[own, k]
+            terms = cases.mean_terms[own, k] / scale[:, None]
+            mean_weights[k] = _ridge(terms, error[own, k] / scale, shrinkage)
+        mean = _mean(record, cases, mean_weights)
+        # Sizes and not their squares, as a few storms would decide a fit to the squares.
+        size, terms = np.sqrt((actual - mean) ** 2 + variance), cases.spread_terms(record, mean)
+        for k, own in sites:
+            scale = spread[own, k]
+            spread_weights[k] = _size_fit(terms[own, k] / scale[:, None], size[own, k] / scale)
+        spread = np.maximum((terms * spread_weights).sum(axis=-1), LEAST_SPREAD)
+    for k, own in sites:
+        spread_weights[k] *= np.sqrt(np.mean((size[own, k] / spread[own, k]) ** 2))
+    return LeadModel(mean_weights, spread_weights, record.rests)
 
 
 def _ridge(terms: np.ndarray, target: np.ndarray, shrinkage: float) -> np.ndarray:

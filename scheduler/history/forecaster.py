@@ -1,18 +1,26 @@
-"""Forecast errors learnt from the measured past: `moments = "history"`.
+"""Forecasts and their errors, learnt from the measured past.
 
 Every fit and forecast reads the record through `Record.seen_at`, which hides the future.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from scheduler.history.fit import LAGS, Cases, LeadModel, cases_at, fit_lead
+from scheduler.history.first_guess import first_guess
+from scheduler.history.fit import LAGS, LeadModel, cases_at, fit_lead
 from scheduler.history.record import Record
 
 # Days of rows behind the earliest fit whose forecasts are scored.
 WARM_UP_DAYS = 4
+# A site with no forecast of its own gets a first guess until it has this many days of cases.
+NEW_FOR_DAYS = 3
+# One forecast looks back this far: to the same time last week, and a little more.
+RECENT_DAYS = 8
+LONG_HISTORY_DAYS = 14
+FITTED_LEADS = 9
+MOST_PATHS = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,52 +38,56 @@ class Trial:
     """One day of first-period forecasts, each made before its outcome by a fit from before."""
 
     error: np.ndarray
-    """[period, site]: actual minus expected."""
+    """[instant, site]: actual minus expected."""
     spread: np.ndarray
     correlation: np.ndarray
+    instants_per_period: int = 1
+
+    @property
+    def periods(self) -> int:
+        return len(self.error) // self.instants_per_period
 
 
 class Lead:
     """The fit for one lead, and the standardised errors that it leaves."""
 
     def __init__(self, past: Record, lead: int) -> None:
-        self._past, self._lead = past, lead
         # Beyond the first period, cases minutes apart say much the same: take one an hour.
         per_hour = max(round(1 / past.step_h), 1)
         now = np.arange(len(past.actual) - 1 - lead, LAGS - 1, -per_hour if lead else -1)
-        cases, actual = cases_at(past, now, lead), past.actual[now + lead]
+        cases = cases_at(past, now, lead)
         # Errors far ahead overlap, so that each day holds few independent cases.
         shrinkage = 8 + 10 * lead * past.step_h
-        self.model = fit_lead(cases, actual, past.rests, shrinkage)
-        self.correlation = _correlation(self._standardise(cases, actual))
-
-    def errors(self, now: np.ndarray) -> np.ndarray:
-        """[case, site] in standard deviations; zero at rest and in gaps."""
-        cases = cases_at(self._past, now, self._lead)
-        return self._standardise(cases, self._past.actual[now + self._lead])
-
-    def _standardise(self, cases: Cases, actual: np.ndarray) -> np.ndarray:
-        mean, spread = self.model.predict(cases)
-        return np.nan_to_num((actual - mean) / np.where(spread > 0, spread, np.inf))
+        self.model = fit_lead(past, cases, now + lead, shrinkage)
+        mean, spread = self.model.predict(past, cases)
+        errors = _standardised(past.readings[now + lead] - mean[:, None], spread[:, None])
+        self.correlation = _correlation(errors.reshape(-1, len(past.most)))
+        self.cases = np.isfinite(past.actual[now + lead] + cases.issued).sum(axis=0)
+        """[site]: how many it was fitted on."""
 
 
-class DailyFit:
-    """All leads up to a day, from one past. Later leads use the last one's fit."""
+class LaterLeads:
+    """The fits for the leads from the second period to the end of a day, from one past."""
 
-    def __init__(self, past: Record, day: int) -> None:
-        self.leads = [Lead(past, lead) for lead in range(day + 1)]
-        self.correlation = np.array([lead.correlation for lead in self.leads])
-        now = np.arange(len(past.actual) - 1 - day, LAGS - 1, -max(day // 24, 1))
-        # [case, lead, site]
-        self.paths = np.stack([lead.errors(now) for lead in self.leads], axis=1)
+    def __init__(self, past: Record, first: Lead) -> None:
+        self._past = past
+        # Neighbouring leads have much the same fit, so the far ones share theirs.
+        fitted = np.unique(np.geomspace(1, max(past.day - 1, 1), FITTED_LEADS).round().astype(int))
+        fits = {int(lead): Lead(past, int(lead)) for lead in fitted}
+        later = (fitted[np.abs(fitted - lead).argmin()] for lead in range(1, max(past.day, 2)))
+        self.leads = [first, *(fits[lead] for lead in later)]
 
-    def model(self, leads: np.ndarray) -> LeadModel:
-        models = [self.leads[lead].model for lead in leads]
-        return LeadModel(
-            np.array([model.mean_weights for model in models]),
-            np.array([model.spread_weights for model in models]),
-            models[0].rests,
-        )
+    @cached_property
+    def paths(self) -> np.ndarray:
+        """[case, lead, site] in standard deviations; zero at rest and in gaps."""
+        past, reach = self._past, len(self.leads)
+        now = np.arange(len(past.actual) - reach, LAGS - 1, -1)
+        now = now[:: max(-(-len(now) // MOST_PATHS), 1) | 1]
+        paths = np.zeros((max(len(now), 1), reach, len(past.most)))
+        for lead, fit in enumerate(self.leads):
+            mean, spread = fit.model.predict(past, cases_at(past, now, lead))
+            paths[: len(now), lead] = _standardised(past.actual[now + lead] - mean, spread)
+        return paths
 
     @cached_property
     def _links(self) -> np.ndarray:
@@ -87,71 +99,101 @@ class DailyFit:
         white = paths @ _power(paths.swapaxes(1, 2) @ paths, -0.5)
         return white[1:].swapaxes(1, 2) @ white[:-1]
 
-    def lag_correlation(self, leads: np.ndarray) -> np.ndarray:
-        roots = _power(self.correlation[leads], 0.5)
+    def lag_correlation(self, correlation: np.ndarray, leads: np.ndarray) -> np.ndarray:
+        roots = _power(correlation, 0.5)
         lag = np.zeros_like(roots)
         lag[1:] = roots[1:] @ self._links[leads[1:] - 1] @ roots[:-1]
         return lag
 
 
 class Forecaster:
-    """Refitted at the start of each day of the run, on at most `days` of the past."""
+    """Fitted on at most `days` of the past: the first lead daily, and the others weekly.
+
+    A forecast depends only on its period, and not on which others were asked for before it.
+    """
 
     def __init__(self, record: Record, days: float) -> None:
         self._record = record
-        self.day = round(24 / record.step_h)
+        self.day = record.day
         self._behind = round(days * self.day)
-        self._fit: tuple[int, DailyFit] | None = None
-        self._trials: dict[int, Trial | None] = {}
+        self._first = lru_cache(maxsize=8)(self._fit_first)
+        self._later = lru_cache(maxsize=1)(self._fit_later)
+        self.trial = lru_cache(maxsize=None)(self._trial)
 
     def outlook(self, period: int, count: int, samples: int = 0) -> Outlook:
-        """For the window that starts at `period`, as shares of capacity."""
-        fit = self._daily_fit(period - period % self.day)
-        seen = self._record.seen_at(period, self._behind, ahead=count)
+        """For the window that starts at `period`, in each site's own unit."""
+        today = period - period % self.day
+        first, later = self._first(today), self._later(self._last_refit(today))
+        seen = self._record.seen_at(period, min(self._behind, RECENT_DAYS * self.day), ahead=count)
         now = period - seen.first_period
-        cases = cases_at(seen, np.full(count, now), np.arange(count))
         # With the last measurement missing, nothing is as sharp as a short lead's fit assumes.
-        nearest = 0 if seen.complete[now - 1] else self.day
-        leads = np.clip(np.arange(count), nearest, self.day)
-        mean, spread = fit.model(leads).predict(cases)
-        lag = fit.lag_correlation(leads)
+        last = len(later.leads) - 1
+        nearest = 0 if np.isfinite(seen.actual[now - 1]).all() else last
+        leads = np.clip(np.arange(count), nearest, last)
+        fits = [later.leads[lead] if lead else first for lead in leads]
+        model = LeadModel(
+            np.array([fit.model.mean_weights for fit in fits]),
+            np.array([fit.model.spread_weights for fit in fits]),
+            first.model.rests,
+        )
+        mean, spread = model.predict(seen, cases_at(seen, np.full(count, now), np.arange(count)))
+        correlation = np.array([fit.correlation for fit in fits])
+        lag = later.lag_correlation(correlation, leads)
+        new = seen.unforecast & (first.cases < NEW_FOR_DAYS * self.day) | np.isnan(mean).any(axis=0)
+        if new.any():
+            guess, doubt = first_guess(seen, now, count)
+            mean, spread = np.where(new, guess, mean), np.where(new, doubt, spread)
+            linked = np.outer(~new, ~new)
+            correlation, lag = np.where(linked, correlation, np.eye(len(new))), lag * linked
         lag[1:] *= spread[1:, :, None] * spread[:-1, None, :]
         drawn = None
         if samples:
-            chosen = np.linspace(0, len(fit.paths) - 1, samples).round().astype(int)
-            drawn = fit.paths[chosen][:, leads] * spread
+            chosen = np.linspace(0, len(later.paths) - 1, samples).round().astype(int)
+            drawn = later.paths[chosen][:, leads] * spread
             drawn -= drawn.mean(axis=0)
-        covariance = fit.correlation[leads] * spread[:, :, None] * spread[:, None, :]
-        return Outlook(mean, covariance, lag, drawn)
+        return Outlook(mean, correlation * spread[:, :, None] * spread[:, None, :], lag, drawn)
 
     def trials_before(self, period: int) -> list[Trial]:
         """The scored days that had ended when the day of `period` began, oldest first."""
         today = period - period % self.day
         days = range(today - self._behind // self.day * self.day, today, self.day)
-        for start in days:
-            if start not in self._trials:
-                self._trials[start] = self.trial(start, start + self.day)
-        return [trial for start in days if (trial := self._trials[start]) is not None]
+        trials = (self.trial(start, start + self.day) for start in days)
+        return [trial for trial in trials if trial is not None]
 
-    def trial(self, start: int, stop: int) -> Trial | None:
+    def _trial(self, start: int, stop: int) -> Trial | None:
         """The periods from `start`, judged at `stop`. None if too little came before them."""
-        if start <= self._record.first_period:
+        if self._complete_before(start) < WARM_UP_DAYS * self.day:
             return None
-        past = self._record.seen_at(start, self._behind)
-        if past.complete.sum() < WARM_UP_DAYS * self.day:
-            return None
-        first = Lead(past, 0)
-        seen = self._record.seen_at(stop, self._behind)
+        first = self._first(start)
+        seen = self._record.seen_at(stop, min(self._behind, RECENT_DAYS * self.day) + stop - start)
         now = np.arange(start, stop) - seen.first_period
+        now = now[now < len(seen.actual)]
         now = now[seen.complete[now]]
-        mean, spread = first.model.predict(cases_at(seen, now, 0))
-        return Trial(seen.actual[now] - mean, spread, first.correlation) if len(now) else None
+        if not len(now):
+            return None
+        mean, spread = first.model.predict(seen, cases_at(seen, now, 0))
+        error, instants = seen.readings[now] - mean[:, None], seen.readings.shape[1]
+        spread = np.repeat(spread, instants, axis=0)
+        return Trial(error.reshape(spread.shape), spread, first.correlation, instants)
 
-    def _daily_fit(self, start: int) -> DailyFit:
-        if self._fit is None or self._fit[0] != start:
-            past = self._record.seen_at(start, self._behind)
-            self._fit = start, DailyFit(past, self.day)
-        return self._fit[1]
+    def _complete_before(self, period: int) -> int:
+        now = max(period - self._record.first_period, 0)
+        return int(self._record.complete[max(now - self._behind, 0) : now].sum())
+
+    def _last_refit(self, today: int) -> int:
+        """A day adds little to a long history, and fitting every lead takes time."""
+        monday = today - today % (7 * self.day)
+        return monday if self._complete_before(monday) >= LONG_HISTORY_DAYS * self.day else today
+
+    def _fit_first(self, start: int) -> Lead:
+        return Lead(self._record.seen_at(start, self._behind), 0)
+
+    def _fit_later(self, start: int) -> LaterLeads:
+        return LaterLeads(self._record.seen_at(start, self._behind), self._first(start))
+
+
+def _standardised(error: np.ndarray, spread: np.ndarray) -> np.ndarray:
+    return np.nan_to_num(error / np.where(spread > 0, spread, np.inf))
 
 
 def _correlation(errors: np.ndarray) -> np.ndarray:

@@ -21,12 +21,13 @@ class Validation:
     Under `secure` a miss is an error outside the ellipsoid. Under `paper` it is the renewables'
     total past its one-sided bound, on the worse side. Errors with no record count as Gaussian
     with `stated_covariance`, so that a period misses with a probability, not by a draw.
+    `renewable_mw` is each site's capacity, and zero for the load.
     """
 
     def __init__(
         self,
         trials: Sequence[Trial],
-        capacity_mw: np.ndarray,
+        renewable_mw: np.ndarray,
         stated_covariance: np.ndarray,
         *,
         formulation: str,
@@ -34,16 +35,16 @@ class Validation:
         risk: float,
     ) -> None:
         self._joint, self._method, self._risk = formulation == "secure", method, risk
-        self._day = np.repeat(np.arange(len(trials)), [len(trial.error) for trial in trials])
+        self._day = np.repeat(np.arange(len(trials)), [trial.periods for trial in trials])
         self.periods = len(self._day)
         self._distance2, self._rank = np.hstack([_mahalanobis(trial) for trial in trials])
         self._stated_rank = int(np.linalg.matrix_rank(stated_covariance, hermitian=True))
         # The paper's model has no error but the renewables'.
         self._stated_variance = max(float(stated_covariance[:LOAD_ERROR, :LOAD_ERROR].sum()), 0.0)
-        self._total_mw = np.concatenate([trial.error @ capacity_mw for trial in trials])
-        variance = np.concatenate([_total_variance(trial, capacity_mw) for trial in trials])
+        self._total_mw = np.concatenate([trial.error @ renewable_mw for trial in trials])
+        variance = np.concatenate([_total_variance(trial, renewable_mw) for trial in trials])
         self._total_std_mw = np.sqrt(np.maximum(variance, 0) + self._stated_variance)
-        self._metering_mw = LEAST_SPREAD * capacity_mw.sum()
+        self._metering_mw = LEAST_SPREAD * (renewable_mw.sum() or 1.0)
 
     def least_radius(self, confidence: float) -> float:
         """Zero for a method that has no radius."""
@@ -60,8 +61,9 @@ class Validation:
         return max(_upper_bound(side, self._day, confidence) for side in self.misses(radius))
 
     def misses(self, radius: float) -> np.ndarray:
-        """[side, period]"""
-        return self._outside_ellipsoid(radius) if self._joint else self._past_bounds(radius)
+        """[side, period]: the share of the period's instants that miss."""
+        missed = self._outside_ellipsoid(radius) if self._joint else self._past_bounds(radius)
+        return missed.reshape(len(missed), self.periods, -1).mean(axis=2)
 
     def _outside_ellipsoid(self, radius: float) -> np.ndarray:
         ranks, which = np.unique(self._rank + self._stated_rank, return_inverse=True)
@@ -110,6 +112,6 @@ def _mahalanobis(trial: Trial) -> np.ndarray:
     return np.array([distance2, spanned.sum(axis=1)])
 
 
-def _total_variance(trial: Trial, capacity_mw: np.ndarray) -> np.ndarray:
-    spread_mw = trial.spread * capacity_mw
+def _total_variance(trial: Trial, renewable_mw: np.ndarray) -> np.ndarray:
+    spread_mw = trial.spread * renewable_mw
     return np.einsum("pi,ij,pj->p", spread_mw, trial.correlation, spread_mw)

@@ -1,18 +1,22 @@
 """Forecasts beside what was then measured, and the part of them known at a given moment."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-# As shares of capacity: a forecast that counts as none, and the least spread of any other.
+# In a site's own unit: a forecast that counts as none, and the least spread of any other.
 NO_OUTPUT = 1e-4
 LEAST_SPREAD = 1e-3
+USUAL_DAY_MEMORY_DAYS = 7
 
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """[row, site] arrays of equal shape, as shares of capacity. NaN marks what is not known."""
+    """Arrays are [row, site], and NaN marks what is not known.
+
+    A site is a renewable, in shares of its capacity, or the load, in shares of its usual size.
+    """
 
     first_period: int
     step_h: float
@@ -20,16 +24,38 @@ class Record:
     latest: np.ndarray
     """The forecast issued as the period starts; the day-ahead one where there is no other."""
     actual: np.ndarray
+    readings: np.ndarray
+    """[row, sub-step, site]: the actuals at their own resolution."""
+    newest: np.ndarray
+    """The newest reading that has reached the scheduler when the row ends."""
+    most: np.ndarray
+    """[site]: 1 for a renewable, and infinite for the load."""
+    unforecast: np.ndarray
+    """[site]: whether it came with no forecast, so that `day_ahead` is its `usual_day`."""
+
+    @property
+    def day(self) -> int:
+        return round(24 / self.step_h)
 
     def seen_at(self, period: int, behind: int, ahead: int = 0) -> "Record":
         """Copies of the rows around the start of `period`, with nothing from later."""
         now = period - self.first_period
         rows = slice(max(now - behind, 0), max(now + ahead, 0))
-        latest, actual = self.latest[rows].copy(), self.actual[rows].copy()
-        latest[now - rows.start + 1 :] = np.nan
-        actual[now - rows.start :] = np.nan
-        first = self.first_period + rows.start
-        return Record(first, self.step_h, self.day_ahead[rows].copy(), latest, actual)
+        now -= rows.start
+        names = ("day_ahead", "latest", "actual", "readings", "newest")
+        known = {name: getattr(self, name)[rows].copy() for name in names}
+        known["latest"][now + 1 :] = np.nan
+        for name in ("actual", "readings", "newest"):
+            known[name][now:] = np.nan
+        if ahead > self.day:
+            # The usual day is known only one day ahead, and is taken to repeat after that.
+            coming = known["day_ahead"][now:]
+            np.copyto(coming, coming[np.arange(len(coming)) % self.day], where=self.unforecast)
+        return replace(self, first_period=self.first_period + rows.start, **known)
+
+    def natural_spread(self, level: np.ndarray) -> np.ndarray:
+        """The shape that errors of a bounded quantity take: small near zero and near capacity."""
+        return np.sqrt(level * (1 - level / self.most) + LEAST_SPREAD**2)
 
     @cached_property
     def complete(self) -> np.ndarray:
@@ -39,9 +65,16 @@ class Record:
     @cached_property
     def rests(self) -> np.ndarray:
         """[site]: whether it is often forecast to give nothing, and then does, like solar."""
-        idle = self.day_ahead[self.complete] < NO_OUTPUT
-        stray = idle & (self.actual[self.complete] > LEAST_SPREAD)
-        return (idle.sum(axis=0) > 0.1 * len(idle)) & (stray.sum(axis=0) <= 0.01 * idle.sum(axis=0))
+        known = np.isfinite(self.day_ahead + self.actual)
+        idle = known & (self.day_ahead < NO_OUTPUT)
+        stray = idle & (self.actual > LEAST_SPREAD)
+        often = idle.sum(axis=0) > 0.1 * known.sum(axis=0)
+        return often & (stray.sum(axis=0) <= 0.01 * idle.sum(axis=0))
+
+    @cached_property
+    def variance_within(self) -> np.ndarray:
+        """Of the readings about their row's mean."""
+        return self.readings.var(axis=1)
 
     @cached_property
     def recent_bias(self) -> np.ndarray:
@@ -56,15 +89,26 @@ class Record:
 
     def _trailing(self, values: np.ndarray, level: np.ndarray, hours: float) -> np.ndarray:
         """A ratio of fading sums up to each row, in which nights and gaps weigh little."""
-        from scipy.signal import lfilter  # takes a second, and most runs have no history
-
-        known = np.isfinite(values)
-        fading = [1, -np.exp(-self.step_h / hours)]
-        total = lfilter([1], fading, np.where(known, values, 0), axis=0)
-        weight = lfilter([1], fading, np.where(known, natural_spread(level), 0), axis=0)
-        return total / np.maximum(weight, 1e-12)
+        terms = np.stack([values, self.natural_spread(level)], axis=1)
+        sums = _fading_sum(np.where(np.isfinite(values)[:, None], terms, 0), self.step_h / hours)
+        return sums[:, 0] / np.maximum(sums[:, 1], 1e-12)
 
 
-def natural_spread(level: np.ndarray) -> np.ndarray:
-    """The shape that errors of a bounded output take: small near zero and near capacity."""
-    return np.sqrt(level * (1 - level) + LEAST_SPREAD**2)
+def usual_day(actual: np.ndarray, day: int) -> np.ndarray:
+    """For each row, a fading mean of the same time on earlier days; NaN on the first day."""
+    rows, sites = actual.shape
+    earlier = np.full((-(-rows // day) * day, sites), np.nan)
+    earlier[day:rows] = actual[: max(rows - day, 0)]
+    by_day = earlier.reshape(-1, day, sites)
+    total = _fading_sum(np.nan_to_num(by_day), 1 / USUAL_DAY_MEMORY_DAYS)
+    weight = _fading_sum(np.isfinite(by_day).astype(float), 1 / USUAL_DAY_MEMORY_DAYS)
+    return (total / np.where(weight > 0, weight, np.nan)).reshape(-1, sites)[:rows]
+
+
+def _fading_sum(values: np.ndarray, decay: float) -> np.ndarray:
+    """Each row plus the rows before it, faded by exp(−decay) a row. The reach doubles each pass."""
+    total, reach = values.copy(), 1
+    while reach < len(total) and reach * decay < 30:
+        total[reach:] += np.exp(-decay * reach) * total[:-reach]
+        reach *= 2
+    return total

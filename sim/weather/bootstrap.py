@@ -19,48 +19,51 @@ LEAST_DONORS = 5
 
 
 class Bootstrap:
-    def __init__(self, record: Record, block_hours: float) -> None:
-        past = record.seen_at(0, behind=-record.first_period)
+    """One drawn future of `periods`, and other draws about it. It draws period means."""
+
+    def __init__(
+        self, record: Record, block_hours: float, periods: int, rng: np.random.Generator
+    ) -> None:
+        now = -record.first_period
+        past = record.seen_at(0, behind=now)
         self._past, self._block = past, max(round(block_hours / record.step_h), 1)
+        self._most = record.most
         series = [_windows(values) for values in (past.day_ahead, past.latest, past.actual)]
-        update, surprise = _errors(*series)
+        update, surprise = self._errors(*series)
         resting = past.rests & (past.day_ahead[LAGS:] < NO_OUTPUT)
         terms = _update_terms(series[0], update)
         self._update_weights, update_shocks = _regress(terms, update[..., -1], resting)
-        terms = _surprise_terms(series[0], update, surprise)
+        terms = self._surprise_terms(series[0], update, surprise)
         self._surprise_weights, surprise_shocks = _regress(terms, surprise[..., -1], resting)
         # [row after the first LAGS, update or surprise, site]
         self._shocks = np.stack([update_shocks, surprise_shocks], axis=1)
         self._usable = np.isfinite(self._shocks).all(axis=(1, 2))
         self._situations = _situation(series[1], surprise)
 
-    def continued(self, record: Record, periods: int, rng: np.random.Generator) -> Record:
-        """The record with one drawn future in place of the real one."""
-        latest, actual = record.latest.copy(), record.actual.copy()
-        now = -record.first_period
-        drawn = self.paths(record, 0, periods, 1, rng)
-        latest[now:], actual[now:] = np.nan, np.nan
+        self.record = record.seen_at(0, behind=now, ahead=len(record.actual) - now)
+        """With the drawn future in place of the real one."""
+        latest, actual = self.record.latest, self.record.actual
+        drawn = self.paths(periods, 1, rng)
         latest[now : now + periods], actual[now : now + periods] = (part[:, 0] for part in drawn)
-        return replace(record, latest=latest, actual=actual)
+        self.record = replace(self.record, readings=actual[:, None], newest=actual)
 
     def paths(
-        self, record: Record, first: int, periods: int, count: int, rng: np.random.Generator
+        self, periods: int, count: int, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Latest forecasts and actuals, [period, draw, site], given the start of period `first`."""
-        now = first - record.first_period
+        """Latest forecasts and actuals, [period, draw, site], given the start of the run."""
+        now = -self.record.first_period
         blocks = [
-            self._shocks[self._donor_rows(record.day_ahead, row, count, rng)]
+            self._shocks[self._donor_rows(self.record.day_ahead, row, count, rng)]
             for row in range(now, now + periods, self._block)
         ]
-        return self._follow(record, now, np.concatenate(blocks)[:periods])
+        return self._follow(self.record, now, np.concatenate(blocks)[:periods])
 
-    def probes(
-        self, record: Record, period: int, count: int, rng: np.random.Generator
-    ) -> np.ndarray:
+    def probes(self, period: int, count: int, rng: np.random.Generator) -> np.ndarray:
         """[draw, site]: actuals under the shocks of past periods that began like this one."""
+        record = self.record
         seen = record.seen_at(period, behind=LAGS, ahead=1)
         series = [_windows(values) for values in (seen.day_ahead, seen.latest, seen.actual)]
-        present = np.nan_to_num(_situation(series[1], _errors(*series)[1]))
+        present = np.nan_to_num(_situation(series[1], self._errors(*series)[1]))
         rows = np.flatnonzero(self._usable)
         situations = self._situations[rows]
         gaps = (situations - present) / np.maximum(situations.std(axis=0), 1e-9)
@@ -96,13 +99,34 @@ class Bootstrap:
             issued, measured = latest[..., k : k + LAGS + 1], actual[..., k : k + LAGS + 1]
             resting = self._past.rests & (day_ahead[:, -1] < NO_OUTPUT)
             if k:
-                terms = _update_terms(day_ahead, _errors(day_ahead, issued, measured)[0])
+                terms = _update_terms(day_ahead, self._errors(day_ahead, issued, measured)[0])
                 update = (np.nan_to_num(terms) * self._update_weights).sum(axis=-1) + shock[:, 0]
-                issued[..., -1] = _moved(day_ahead[:, -1], update, resting)
-            terms = np.nan_to_num(_surprise_terms(day_ahead, *_errors(day_ahead, issued, measured)))
-            surprise = (terms * self._surprise_weights).sum(axis=-1) + shock[:, 1]
-            measured[..., -1] = _moved(issued[..., -1], surprise, resting)
+                issued[..., -1] = self._moved(day_ahead[:, -1], update, resting)
+            terms = self._surprise_terms(day_ahead, *self._errors(day_ahead, issued, measured))
+            surprise = (np.nan_to_num(terms) * self._surprise_weights).sum(axis=-1) + shock[:, 1]
+            measured[..., -1] = self._moved(issued[..., -1], surprise, resting)
         return np.moveaxis(latest[..., LAGS:], -1, 0), np.moveaxis(actual[..., LAGS:], -1, 0)
+
+    def _size(self, level: np.ndarray) -> np.ndarray:
+        """The unit of an error, so that one from a nearby level fits this [..., site, time] one."""
+        return np.sqrt(level * (1 - level / self._most[:, None])) + 0.02
+
+    def _moved(self, level: np.ndarray, error: np.ndarray, resting: np.ndarray) -> np.ndarray:
+        size = self._size(level[..., None])[..., 0]
+        return np.clip(level + np.where(resting, 0, error) * size, 0, self._most)
+
+    def _errors(
+        self, day_ahead: np.ndarray, latest: np.ndarray, actual: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        return (latest - day_ahead) / self._size(day_ahead), (actual - latest) / self._size(latest)
+
+    def _surprise_terms(
+        self, day_ahead: np.ndarray, update: np.ndarray, surprise: np.ndarray
+    ) -> np.ndarray:
+        ramp = (day_ahead[..., -1:] - day_ahead[..., -2:-1]) / self._size(day_ahead[..., -1:])
+        ramp = np.broadcast_to(ramp, update[..., :1].shape)
+        terms = [_update_terms(day_ahead, update), update[..., -1:], surprise[..., :-1], ramp]
+        return np.concatenate(terms, axis=-1)
 
 
 def _windows(values: np.ndarray) -> np.ndarray:
@@ -110,31 +134,9 @@ def _windows(values: np.ndarray) -> np.ndarray:
     return np.lib.stride_tricks.sliding_window_view(values, LAGS + 1, axis=0)
 
 
-def _size(level: np.ndarray) -> np.ndarray:
-    """The unit of an error, so that one from a nearby level fits this level."""
-    return np.sqrt(level * (1 - level)) + 0.02
-
-
-def _moved(level: np.ndarray, error: np.ndarray, resting: np.ndarray) -> np.ndarray:
-    return np.clip(level + np.where(resting, 0, error) * _size(level), 0, 1)
-
-
-def _errors(
-    day_ahead: np.ndarray, latest: np.ndarray, actual: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    return (latest - day_ahead) / _size(day_ahead), (actual - latest) / _size(latest)
-
-
 def _update_terms(day_ahead: np.ndarray, update: np.ndarray) -> np.ndarray:
     level = np.broadcast_to(day_ahead[..., -1], update.shape[:-1])
     return np.stack([np.ones_like(level), level, update[..., -2]], axis=-1)
-
-
-def _surprise_terms(day_ahead: np.ndarray, update: np.ndarray, surprise: np.ndarray) -> np.ndarray:
-    ramp = (day_ahead[..., -1:] - day_ahead[..., -2:-1]) / _size(day_ahead[..., -1:])
-    ramp = np.broadcast_to(ramp, update[..., :1].shape)
-    terms = [_update_terms(day_ahead, update), update[..., -1:], surprise[..., :-1], ramp]
-    return np.concatenate(terms, axis=-1)
 
 
 def _situation(latest: np.ndarray, surprise: np.ndarray) -> np.ndarray:

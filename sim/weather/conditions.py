@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dynamics.batches import take
+
 
 @dataclass(frozen=True, eq=False)
 class Conditions:
@@ -15,3 +17,20 @@ class Conditions:
     """[draw, load group], before any shedding"""
     residual_mw: np.ndarray
     """[draw]: extra import at the point of coupling"""
+
+
+@dataclass(frozen=True, eq=False)
+class Instants:
+    """Moments within one period. The first axis of each array is the draw."""
+
+    elapsed_h: np.ndarray
+    """Since the period began."""
+    true: Conditions
+    seen: Conditions
+    """What the site controller believes: late, and without the fast fluctuation."""
+
+    def rows(self, rows: slice | np.ndarray) -> "Instants":
+        true = take(self.true, rows)
+        return Instants(
+            self.elapsed_h[rows], true, true if self.seen is self.true else take(self.seen, rows)
+        )

@@ -10,39 +10,58 @@ from scenarios.scenario import Scenario
 from scheduler.history.forecaster import WARM_UP_DAYS, Forecaster, Outlook, Trial
 from scheduler.history.radius import RADII, Validation, periods_needed
 from scheduler.history.record import Record
+from scheduler.inputs import RESIDUAL_ERROR
+from sim.weather.meters import Meter, starts_unaided
 from sim.weather.stated import StatedErrors
+
+FIRST_RADIUS = 0.02
+"""Of `auto`, until enough days have been scored. The first forecasts are wide already."""
 
 
 class LearntErrors:
-    """Of the renewables that have `actual_mw`. The other errors stay as the scenario states."""
+    """Of the meters that have no forecast, and with `moments = "history"` of all meters.
 
-    def __init__(self, scenario: Scenario, record: Record, stated: StatedErrors) -> None:
-        self._scenario, self._stated = scenario, stated
+    The other errors stay as the scenario states. `has_residual` says whether fluctuation or delay
+    adds a residual to them.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        record: Record,
+        meters: Sequence[Meter],
+        stated: StatedErrors,
+        has_residual: bool,
+    ) -> None:
+        self._scenario, self._stated, self._has_residual = scenario, stated, has_residual
         self._keys = scenario.settings.uncertainty
-        self._sites = stated.measured_sites
-        self._capacity_mw = stated.capacity_mw[self._sites]
+        self._columns = np.flatnonzero(record.unforecast | (self._keys.moments == "history"))
+        self._errors = np.array([meters[column].error for column in self._columns])
+        self._unit_mw = np.array([meters[column].unit_mw for column in self._columns])
+        self._renewable_mw = np.array([meter.unit_mw * (not meter.is_load) for meter in meters])
         self._forecaster = Forecaster(record, self._keys.history_days)
         self._radii: dict[int, float] = {}
-        if self._keys.radius == "auto":
+        self._periods_needed = periods_needed(self._keys.risk, self._keys.confidence)
+        if self._keys.radius == "auto" and not starts_unaided(record):
             self._refuse_short_validation()
 
     def overlay(self, outlook: Outlook, period: int) -> Outlook:
-        """`outlook` with the measured sites' moments replaced, independent of all other errors."""
-        sites, capacity_mw = self._sites, self._capacity_mw
+        """`outlook` with the learnt moments in place, independent of all other errors."""
+        errors, columns, unit_mw = self._errors, self._columns, self._unit_mw
         draws = 0 if outlook.samples is None else len(outlook.samples)
         learnt = self._forecaster.outlook(period, len(outlook.mean), draws)
 
         def replaced(stated: np.ndarray, shares: np.ndarray) -> np.ndarray:
-            matrix = stated.copy()
-            matrix[:, sites, :] = matrix[:, :, sites] = 0
-            matrix[:, sites[:, None], sites] = shares * np.outer(capacity_mw, capacity_mw)
+            matrix, shares = stated.copy(), shares[:, columns[:, None], columns]
+            matrix[:, errors, :] = matrix[:, :, errors] = 0
+            matrix[:, errors[:, None], errors] = shares * np.outer(unit_mw, unit_mw)
             return matrix
 
         mean, samples = outlook.mean.copy(), outlook.samples
-        mean[:, sites] = learnt.mean * capacity_mw
+        mean[:, errors] = learnt.mean[:, columns] * unit_mw
         if samples is not None and learnt.samples is not None:
             samples = samples.copy()
-            samples[:, :, sites] = learnt.samples * capacity_mw
+            samples[:, :, errors] = learnt.samples[:, :, columns] * unit_mw
         return Outlook(
             mean,
             replaced(outlook.covariance, learnt.covariance),
@@ -55,8 +74,10 @@ class LearntErrors:
             return self._keys.radius
         start = period - period % self._forecaster.day
         if start not in self._radii:
-            validation = self._validation(self._forecaster.trials_before(start), start)
-            self._radii[start] = validation.least_radius(self._keys.confidence)
+            trials = self._forecaster.trials_before(start)
+            if sum(trial.periods for trial in trials) < self._periods_needed:
+                return FIRST_RADIUS
+            self._radii[start] = self._validation(trials, start).least_radius(self._keys.confidence)
         return self._radii[start]
 
     def describe(self) -> dict[str, Any]:
@@ -97,10 +118,13 @@ class LearntErrors:
         return 1 - float(np.hstack(misses).mean(axis=1).max()) if misses else None
 
     def _validation(self, trials: Sequence[Trial], period: int) -> Validation:
+        covariance = self._stated.unmetered_covariance(period)
+        if self._has_residual:  # it counts only as one more dimension, whatever its size
+            covariance[RESIDUAL_ERROR, RESIDUAL_ERROR] = covariance.max() or 1.0
         return Validation(
             trials,
-            self._capacity_mw,
-            self._stated.unmeasured_covariance(period),
+            self._renewable_mw,
+            covariance,
             formulation=self._scenario.settings.scheduler.formulation,
             method=self._keys.method,
             risk=self._keys.risk,
@@ -108,8 +132,8 @@ class LearntErrors:
 
     def _refuse_short_validation(self) -> None:
         keys, day = self._keys, self._forecaster.day
-        have = sum(len(trial.error) for trial in self._forecaster.trials_before(0))
-        need = periods_needed(keys.risk, keys.confidence)
+        have = sum(trial.periods for trial in self._forecaster.trials_before(0))
+        need = self._periods_needed
         if have < need:
             raise InputError(
                 f'uncertainty.radius: too little history for "auto": showing a risk of '

@@ -1,16 +1,21 @@
 """The weather of one run: what the scheduler is told, and what the plant then meets."""
 
+from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from scenarios.errors import InputError
-from scenarios.scenario import Scenario
+from scenarios.scenario import Scenario, Series
+from scenarios.series.periods import weighted_sum
 from scheduler.inputs import Forecast
 from sim.weather.bootstrap import Bootstrap
-from sim.weather.conditions import Conditions
+from sim.weather.budget import Budget
+from sim.weather.conditions import Conditions, Instants
+from sim.weather.course import Course, with_fluctuation
 from sim.weather.learnt import LearntErrors
-from sim.weather.record import coverage_problems, read_record
+from sim.weather.meters import coverage_problems, find_meters, read_record, with_usual_days
 from sim.weather.stated import StatedErrors
 from sim.weather.streams import stream
 
@@ -22,51 +27,71 @@ class Weather:
         if problems := list(coverage_problems(scenario)):
             raise InputError(*problems)
         self._scenario, self._keys = scenario, scenario.settings.uncertainty
-        self._record = self._bootstrap = self._learnt = None
-        if any(site.actual_mw is not None for site in scenario.settings.renewable):
-            self._record = read_record(scenario)
-            if self._keys.distribution == "bootstrap":
-                self._bootstrap = Bootstrap(self._record, self._keys.block_hours)
-                rng = stream(scenario.settings.seed, run, "bootstrap")
-                self._record = self._bootstrap.continued(self._record, scenario.periods, rng)
-        self._stated = StatedErrors(scenario, run, self._record)
-        if self._record is not None and self._keys.moments == "history":
-            self._learnt = LearntErrors(scenario, self._record, self._stated)
+        self._meters = meters = find_meters(scenario)
+        self._record = read_record(scenario, meters) if meters else None
+        self._bootstrap = self._learnt = None
+        if self._record and self._keys.distribution == "bootstrap":
+            rng = stream(scenario.settings.seed, run, "bootstrap")
+            self._bootstrap = Bootstrap(self._record, self._keys.block_hours, scenario.periods, rng)
+            self._record = with_usual_days(self._bootstrap.record, meters)
+        self._stated = StatedErrors(scenario, run, meters, self._record)
+        history = self._keys.moments == "history"
+        learnt = np.array([history or meter.day_ahead is None for meter in meters], dtype=bool)
+        self._budget = Budget(scenario, self._stated_series(), meters, self._record, learnt)
+        if self._record and learnt.any():
+            residual = self._budget.widens_residual
+            self._learnt = LearntErrors(scenario, self._record, meters, self._stated, residual)
         self.replayed = self._record is not None and self._bootstrap is None
-        """Whether some renewable meets the same measured values in every run and probe."""
+        """Whether some meter gives the same measured values in every run and probe."""
+        self.course = lru_cache(maxsize=2)(self._course)
 
     def forecast(self, period: int) -> Forecast:
         """For the window that starts at `period`, from what is known as it starts."""
         scenario, count = self._scenario, self._scenario.window_periods(period)
-        outlook = self._stated.outlook(period, count)
+        outlook, load = self._stated.outlook(period, count), self._stated.load
         if self._learnt:
             outlook = self._learnt.overlay(outlook, period)
-        renewable_mw, load_bias = outlook.mean[:, :-1], outlook.mean[:, -1:]
+        renewable_mw = np.clip(outlook.mean[:, :-1], 0, self._stated.capacity_mw)
+        load_scale, load_mw = load.stated(period, count), outlook.mean[:, -1]
+        if not np.array_equal(load_scale @ load.group_mw, load_mw):
+            load_scale = load.with_total(load_scale, load_mw)
+        mean_mw = np.column_stack([renewable_mw, load_scale @ load.group_mw])
+        last_mw = self._last_mw(period, otherwise=mean_mw[0])
         correlated = self._learnt or self._keys.autocorrelation_per_hour
         return Forecast(
             first_period=period,
             duration_h=np.full(count, scenario.step_h),
             price_per_mwh=scenario.series["grid.price_per_mwh"].window(period, count),
-            load_scale=self._stated.load_scale(period, count) * np.maximum(1 + load_bias, 0),
-            renewable_mw=np.clip(renewable_mw, 0, self._stated.capacity_mw),
-            covariance=outlook.covariance,
+            load_scale=load_scale,
+            renewable_mw=renewable_mw,
+            covariance=self._budget.widened(period, mean_mw, outlook.covariance, last_mw),
             radius=self._learnt.radius(period) if self._learnt else float(self._keys.radius),
             lag_covariance=outlook.lag_covariance if correlated else None,
             samples=outlook.samples,
         )
 
     def actual(self, period: int) -> Conditions:
-        """What happens in a period, as a batch of one."""
+        """The means of what happens in a period, as a batch of one."""
         return self._conditions(period, self._stated.process.realised(period)[None])
 
     def probes(self, period: int, count: int, rng: np.random.Generator) -> Conditions:
-        """What else could have happened in a period, given what was known as it started."""
+        """The means that a period could also have had, given what was known as it started."""
         process = self._stated.process
         errors = process.step(process.before(period), process.shocks(count, rng))
-        if self._bootstrap and self._record:
-            shares = self._bootstrap.probes(self._record, period, count, rng)
-            return self._conditions(period, errors, shares)
-        return self._conditions(period, errors)
+        shares = self._bootstrap.probes(period, count, rng) if self._bootstrap else None
+        return self._conditions(period, errors, shares)
+
+    def instants(
+        self,
+        period: int,
+        means: Conditions,
+        elapsed_h: np.ndarray,
+        rng: np.random.Generator | None = None,
+    ) -> Instants:
+        """Moments of a period that has these means. `rng` draws their fast fluctuation, if any."""
+        settings = self._scenario.settings
+        smooth = self.course(period).at(settings, means, elapsed_h)
+        return replace(smooth, true=with_fluctuation(settings, smooth.true, rng)) if rng else smooth
 
     def futures(self, periods: int, count: int, rng: np.random.Generator) -> list[Conditions]:
         """Ways in which the first periods could go, given what was known as the run started."""
@@ -74,8 +99,8 @@ class Weather:
         errors = process.follow(
             None, np.array([process.shocks(count, rng) for _ in range(periods)])
         )
-        if self._bootstrap and self._record:
-            _, shares = self._bootstrap.paths(self._record, 0, periods, count, rng)
+        if self._bootstrap:
+            _, shares = self._bootstrap.paths(periods, count, rng)
             return [self._conditions(k, errors[k], shares[k]) for k in range(periods)]
         return [self._conditions(k, errors[k]) for k in range(periods)]
 
@@ -86,20 +111,67 @@ class Weather:
             **keys.model_dump(include={"method", "moments", "distribution", "radius"}),
             "radius_source": "auto" if keys.radius == "auto" else "given",
             "replayed": self.replayed,
-            **(self._learnt.describe() if self._learnt else {}),
+            "forecast_from_past": [meter.key for meter in self._meters if not meter.day_ahead],
+            **(self._learnt.describe() if self._learnt and keys.moments == "history" else {}),
         }
 
     def _conditions(
         self, period: int, errors: np.ndarray, shares: np.ndarray | None = None
     ) -> Conditions:
-        """Measured sites take `shares` of their capacity, or else what the record holds."""
-        conditions = self._stated.conditions(period, errors)
-        if self._record is not None:
-            if shares is None:
-                shares = self._record.actual[period - self._record.first_period]
-            sites = self._stated.measured_sites
-            conditions.available_mw[:, sites] = shares * self._stated.capacity_mw[sites]
+        """Meters take `shares` of their unit, or else what the record holds."""
+        conditions, load = self._stated.conditions(period, errors), self._stated.load
+        if self._record is None:
+            return conditions
+        if shares is None:
+            shares = self._record.actual[[period - self._record.first_period]]
+        for meter, share in zip(self._meters, shares.T, strict=True):
+            if meter.is_load:
+                scale = load.with_total(load.stated(period, 1), share * meter.unit_mw)
+                conditions.load_scale[:] = scale
+            else:
+                conditions.available_mw[:, meter.error] = share * meter.unit_mw
         return conditions
+
+    def _stated_series(self) -> list[Series | None]:
+        """Of each renewable and of the total load, but None for those that are metered."""
+        load = weighted_sum([(g.mw.sum(), g.scale) for g in self._scenario.load_groups])
+        metered = {meter.error for meter in self._meters}
+        return [None if k in metered else s for k, s in enumerate([*self._stated.latest, load])]
+
+    def _shapes(self, period: int) -> list[np.ndarray]:
+        sites, load = len(self._stated.latest), self._stated.load
+        metered = {meter.error for meter in self._meters}
+        values = [
+            np.zeros(1) if k in metered else series.window_within(period, 1)[0]
+            for k, series in enumerate(self._stated.latest)
+        ] + [group.scale.window_within(period, 1)[0] for group in self._scenario.load_groups]
+        for column, meter in enumerate(self._meters):
+            assert self._record is not None
+            readings = self._record.readings[period - self._record.first_period, :, column]
+            mw = readings[:: max(len(readings) // meter.actual.substeps, 1)] * meter.unit_mw
+            if meter.is_load:
+                values[sites:] = load.with_total(load.stated(period, 1), mw).T
+            else:
+                values[meter.error] = mw
+        return [each - each.mean() for each in values]
+
+    def _course(self, period: int) -> Course:
+        before = None
+        if period and self._scenario.settings.plant.control_delay_s:
+            last = self.actual(period - 1)
+            means = np.r_[last.available_mw[0], last.load_scale[0]]
+            before = [m + shape for m, shape in zip(means, self._shapes(period - 1), strict=True)]
+        return Course(self._scenario.step_h, self._shapes(period), before)
+
+    def _last_mw(self, period: int, otherwise: np.ndarray) -> np.ndarray:
+        """Each renewable and the total load, as the period before ended. Only drift needs it."""
+        if not (period and self._scenario.settings.plant.control_delay_s):
+            return otherwise
+        means, shapes = self.actual(period - 1), self._shapes(period - 1)
+        ends = np.r_[means.available_mw[0], means.load_scale[0]] + [each[-1] for each in shapes]
+        sites = len(otherwise) - 1
+        last_mw = np.r_[ends[:sites], ends[sites:] @ self._stated.load.group_mw]
+        return np.where(np.isnan(last_mw), otherwise, last_mw)
 
 
 def make_weather(scenario: Scenario, run: int = 0) -> Weather:

@@ -1,0 +1,80 @@
+"""The course of a period: what each instant of it meets, and what a late controller sees.
+
+Each value of a series is the mean of its own interval, and an instant meets that value. Real power
+does not jump between intervals, though: it moves at the rate that leads from one value to the
+next, so a measurement that is `control_delay_s` old is off by that rate times the delay.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from scenarios.schema import Settings
+from sim.weather.conditions import Conditions, Instants
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """Its series are each renewable's available MW, then each load group's scale."""
+
+    step_h: float
+    shapes: Sequence[np.ndarray]
+    """Each series' values in the period, at its own resolution, less their mean."""
+    before: Sequence[np.ndarray] | None
+    """Each series' values in the period before; None at the start of a run."""
+
+    @property
+    def substeps(self) -> int:
+        return math.lcm(*map(len, self.shapes))
+
+    def at(self, settings: Settings, means: Conditions, elapsed_h: np.ndarray) -> Instants:
+        """Without the fast fluctuation. `means` are of the period, and one row may serve all."""
+        draws, sites = len(elapsed_h), len(settings.renewable)
+        levels = np.hstack([means.available_mw, means.load_scale])
+        levels = np.broadcast_to(levels, (draws, len(self.shapes)))
+        residual_mw = np.broadcast_to(means.residual_mw, draws)
+        most = [site.capacity_mw for site in settings.renewable] + [np.inf] * means.load_scale[
+            0
+        ].size
+
+        def conditions(delay_h: float) -> Conditions:
+            values = levels
+            if delay_h or self.substeps > 1:
+                late = [self._late(k, own, elapsed_h, delay_h) for k, own in enumerate(levels.T)]
+                values = np.column_stack(late).clip(0, most)
+            return Conditions(values[:, :sites], values[:, sites:], residual_mw)
+
+        true, delay_h = conditions(0), settings.plant.control_delay_s / 3600
+        return Instants(elapsed_h, true, conditions(delay_h) if delay_h else true)
+
+    def _late(self, k: int, mean: np.ndarray, elapsed_h: np.ndarray, delay_h: float) -> np.ndarray:
+        shape = self.shapes[k]
+        steps = len(shape)
+        # The nudge puts an instant on a boundary in the interval that starts there.
+        place = np.minimum(np.floor(elapsed_h / self.step_h * steps + 1e-9), steps - 1)
+        place = place - delay_h / self.step_h * steps
+        if self.before is None:
+            return mean + np.interp(place, np.arange(steps), shape)
+        earlier = self.before[k]
+        knots = np.arange(-len(earlier), steps)
+        own_weight = np.clip(place + 1, 0, 1)
+        return own_weight * mean + np.interp(place, knots, np.r_[earlier, shape])
+
+
+def with_fluctuation(
+    settings: Settings, smooth: Conditions, rng: np.random.Generator
+) -> Conditions:
+    """Gaussian, and independent between the renewables, the load and the draws."""
+    fractions = [each.fluctuation_fraction for each in (*settings.renewable, settings.load)]
+    if not any(fractions):
+        return smooth
+    noise = rng.standard_normal((len(smooth.residual_mw), len(fractions)))
+    factors = np.maximum(1 + noise * fractions, 0)
+    capacity_mw = [site.capacity_mw for site in settings.renewable]
+    return replace(
+        smooth,
+        available_mw=np.minimum(smooth.available_mw * factors[:, :-1], capacity_mw),
+        load_scale=smooth.load_scale * factors[:, -1:],
+    )
