@@ -75,6 +75,7 @@ def hold(scenario: Scenario, state: State, forecast: Forecast, solve: Solve) -> 
         shed_share=np.zeros_like(forecast.load_scale),
         import_mw=import_mw,
         import_std_mw=np.sqrt((forecast.covariance @ slope @ slope).clip(0)),
+        import_mvar=unknown,
         loss_mw=zero,
         voltage_pu=np.full((periods, scenario.feeder.nodes), scenario.feeder.source_voltage_pu),
         losing_import=losing_import,

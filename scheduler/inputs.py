@@ -1,6 +1,6 @@
 """All that the scheduler is told: a forecast and the measured state."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -40,11 +40,17 @@ class Forecast:
     def periods(self) -> int:
         return len(self.duration_h)
 
-    def first_alone(self) -> "Forecast":
-        by_period = ("duration_h", "price_per_mwh", "load_scale", "renewable_mw", "covariance")
-        samples = None if self.samples is None else self.samples[:, :1]
-        first = {name: getattr(self, name)[:1] for name in by_period}
-        return replace(self, lag_covariance=None, samples=samples, **first)
+    def first(self, periods: int) -> "Forecast":
+        """The same forecast, of fewer periods."""
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        return replace(
+            self,
+            **{
+                name: value[:, :periods] if name == "samples" else value[:periods]
+                for name, value in values.items()
+                if isinstance(value, np.ndarray)
+            },
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -44,11 +44,14 @@ class Promise:
     """What the schedule says of an islanding in one direction: losing an import or an export."""
 
     limit_mw: np.ndarray
-    """The largest such exchange that the scheduled inertia and reserves secure; never negative."""
+    """The largest such exchange that the scheduled inertia and reserves secure.
+
+    Where load trips with the breaker, the export's may be negative: a least import.
+    """
     set_by: tuple[str, ...]
     """The limit that sets it: `rocof`, `nadir` or `reserve`."""
     worst_mw: np.ndarray
-    """The largest such exchange that the schedule expects within its risk; never negative."""
+    """The largest such exchange that the schedule expects within its risk."""
     rocof_hz_per_s: np.ndarray
     """Magnitude at `worst_mw`, by the scheduler's own formula."""
     deviation_hz: np.ndarray
@@ -98,6 +101,7 @@ class Plan:
     import_mw: np.ndarray
     """Expected; with `loss_mw` in it."""
     import_std_mw: np.ndarray
+    import_mvar: np.ndarray
     loss_mw: np.ndarray
     """Zero under `paper`."""
     voltage_pu: np.ndarray
@@ -109,7 +113,7 @@ class Plan:
     prices: Mapping[str, np.ndarray]
     """Marginal prices with the commitment fixed, by the names in `PRICES`; NaN if none."""
     guaranteed: np.ndarray
-    """False in a period with a shortfall, and in every period of a fallback."""
+    """False in a period with a shortfall, in a fallback, and under `security = "none"`."""
     shortfalls: tuple[Shortfall, ...]
     nadir_cone_slack: np.ndarray
     """Under `paper`, x·y − w² with the least w that the exchange needs; otherwise NaN."""

@@ -15,22 +15,33 @@ def make_promise(
     inertia: np.ndarray,
     slow_mw: np.ndarray,
     fast_mw: np.ndarray,
+    *,
+    window_s: float = 0.0,
+    first_slope_hz_per_s: float | None = None,
+    waiting_mw: np.ndarray | float = 0.0,
+    wait_s: float = 0.0,
 ) -> Promise:
-    """For one direction. All are magnitudes per period; inertia is in MW·s/Hz."""
+    """For one direction. All are magnitudes per period; inertia is in MW·s/Hz.
+
+    `waiting_mw` is load that adds to the loss until it trips, after `wait_s`.
+    """
     worst_mw = np.where(worst_mw > _NEGLIGIBLE_MW, worst_mw, 0.0)
-    limits_mw = np.stack(
-        [
-            slow_mw + fast_mw,
-            2 * frequency.rocof_limit_hz_per_s * inertia,
-            nadir_limit_mw(frequency, inertia, slow_mw, fast_mw),
-        ]
-    )
+    waited_mw = waiting_mw * (min(wait_s / window_s, 1.0) if window_s else 1.0)
+    held_mw = 2 * frequency.rocof_limit_hz_per_s * inertia - waited_mw
+    rocof_mw = _windowed_limit_mw(frequency, window_s, held_mw.clip(0), slow_mw, fast_mw)
+    if first_slope_hz_per_s is not None and first_slope_hz_per_s < np.inf:
+        rocof_mw = np.minimum(rocof_mw, 2 * first_slope_hz_per_s * inertia - waiting_mw).clip(0)
+    spent = waiting_mw * wait_s / (2 * frequency.deviation_limit_hz)
+    nadir_mw = nadir_limit_mw(frequency, (inertia - spent).clip(0), slow_mw, fast_mw)
+    limits_mw = np.stack([slow_mw + fast_mw, rocof_mw, nadir_mw])
+    deficit_mw = _mean_deficit_mw(frequency, window_s, worst_mw, slow_mw, fast_mw) + waited_mw
     limit_mw = limits_mw.min(axis=0)
     # An optimum often meets several limits at once; rounding must not pick among them.
     first_met = (limits_mw <= limit_mw + 10 * _NEGLIGIBLE_MW).argmax(axis=0)
     with np.errstate(divide="ignore", invalid="ignore"):
-        rocof = np.where(worst_mw > 0, worst_mw / (2 * inertia), 0.0)
+        rocof = np.where(deficit_mw > 0, deficit_mw / (2 * inertia), 0.0)
         deviation = _deviation_hz(frequency, worst_mw, inertia, slow_mw, fast_mw)
+        deviation = deviation + np.where(spent > 0, waiting_mw * wait_s / (2 * inertia), 0.0)
     covered = worst_mw <= slow_mw + fast_mw + 10 * _NEGLIGIBLE_MW
     return Promise(
         limit_mw=limit_mw,
@@ -39,6 +50,64 @@ def make_promise(
         rocof_hz_per_s=rocof,
         deviation_hz=np.where(worst_mw > 0, np.where(covered, deviation, np.inf), 0.0),
     )
+
+
+def ramp_shares(frequency: Frequency, window_s: float) -> tuple[np.ndarray, np.ndarray]:
+    """For fast, then slow reserve: the share delivered at the window's end, and the mean over the
+    window as a share of that."""
+    if not window_s:
+        return np.zeros(2), np.zeros(2)
+    running_s = (window_s - np.array([0, frequency.governor_delay_s])).clip(0)
+    ramp_s = np.array([frequency.inverter_ramp_s, frequency.governor_ramp_s])
+    rising_s = np.minimum(running_s, ramp_s)
+    return rising_s / ramp_s, (running_s - rising_s / 2) / window_s
+
+
+def steepest_slope_hz_per_s(frequency: Frequency, window_s: float) -> float:
+    """The steepest first slope at which the quickest reserve alone still keeps the limits."""
+    rocof = frequency.rocof_limit_hz_per_s / (1 - ramp_shares(frequency, window_s)[1].max())
+    slow_s = frequency.governor_ramp_s + 2 * frequency.governor_delay_s
+    return float(
+        min(rocof, 2 * frequency.deviation_limit_hz / min(frequency.inverter_ramp_s, slow_s))
+    )
+
+
+def _windowed_limit_mw(
+    frequency: Frequency,
+    window_s: float,
+    held_mw: np.ndarray,
+    slow_mw: np.ndarray,
+    fast_mw: np.ndarray,
+) -> np.ndarray:
+    """The largest loss whose mean deficit over the window is `held_mw`."""
+    loss_mw, unanswered_mw = held_mw, held_mw
+    for mean_share, most_mw in _earliest_first(frequency, window_s, slow_mw, fast_mw):
+        given_mw = np.minimum(most_mw, unanswered_mw / (1 - mean_share))
+        loss_mw = loss_mw + mean_share * given_mw
+        unanswered_mw = unanswered_mw - (1 - mean_share) * given_mw
+    return loss_mw
+
+
+def _mean_deficit_mw(
+    frequency: Frequency,
+    window_s: float,
+    loss_mw: np.ndarray,
+    slow_mw: np.ndarray,
+    fast_mw: np.ndarray,
+) -> np.ndarray:
+    deficit_mw, unanswered_mw = loss_mw, loss_mw
+    for mean_share, most_mw in _earliest_first(frequency, window_s, slow_mw, fast_mw):
+        given_mw = np.minimum(most_mw, unanswered_mw)
+        deficit_mw, unanswered_mw = deficit_mw - mean_share * given_mw, unanswered_mw - given_mw
+    return deficit_mw
+
+
+def _earliest_first(
+    frequency: Frequency, window_s: float, slow_mw: np.ndarray, fast_mw: np.ndarray
+) -> list[tuple[float, np.ndarray]]:
+    delivered, mean_share = ramp_shares(frequency, window_s)
+    reserves = (fast_mw, slow_mw)
+    return [(mean_share[k], delivered[k] * reserves[k]) for k in np.argsort(-mean_share)]
 
 
 def nadir_limit_mw(

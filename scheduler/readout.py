@@ -1,12 +1,17 @@
 """Reads a plan off a solved window."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from scheduler.model.controls import mvar_per_mw
 from scheduler.model.core import DIRECTIONS, DOWN, UP, Affine, ScheduleModel
-from scheduler.plan import PRICES, Dispatch, Plan, Shortfall, Solve
+from scheduler.model.frequency import first_slope_limit_hz_per_s
+from scheduler.model.loads import tripped
+from scheduler.model.lost_power import SIGNS, trips_late
+from scheduler.model.ratings import battery_ratings
+from scheduler.plan import PRICES, Dispatch, Plan, Promise, Shortfall, Solve
 from scheduler.promise import make_promise
 from scheduler.solvers.cone import ConeSolution
 from scheduler.window import Window
@@ -38,18 +43,12 @@ def read_plan(window: Window, solution: ConeSolution, solve: Solve) -> Plan:
         low_mw, high_mw = import_mw - margin_mw, import_mw + margin_mw
     if model.spread.samples is not None or model.settings.scheduler.security == "fixed-loss":
         low_mw, high_mw = (_value(side) for side in model.imbalance_range_mw)
-    inertia = sum(each.inertia_mws_per_hz.sum(axis=1) for each in (diesels, batteries, renewables))
-    promises = [
-        make_promise(
-            model.settings.frequency,
-            worst_mw,
-            np.asarray(inertia),
-            getattr(diesels, reserve).sum(axis=1),
-            getattr(batteries, reserve).sum(axis=1) + getattr(renewables, reserve).sum(axis=1),
-        )
-        for worst_mw, reserve in ((high_mw, "reserve_up_mw"), (-low_mw, "reserve_down_mw"))
-    ]
+    if model.tripped_error.any():
+        std_mw = model.spread.of(model.variables["import_per_error"].value[:, None])[:, 0]
+    worst_mw = {UP: high_mw, DOWN: -low_mw}
+    promises = [_promise(model, way, worst_mw[way]) for way in DIRECTIONS]
     shortfalls = read_shortfalls(window)
+    promised = model.guards or model.state.islanded
     return Plan(
         forecast=model.forecast,
         solve=solve,
@@ -61,15 +60,50 @@ def read_plan(window: Window, solution: ConeSolution, solve: Solve) -> Plan:
         shed_share=shed_share(model),
         import_mw=import_mw,
         import_std_mw=std_mw,
+        import_mvar=feeder.flow_mvar.at(mean)[:, 0],
         loss_mw=import_mw - lossless_mw,
         voltage_pu=np.sqrt(feeder.squared_voltage.at(mean).clip(0)),
         losing_import=promises[0],
         losing_export=promises[1],
         cost=period_costs(model),
         prices=_prices(window, solution),
-        guaranteed=~np.isin(np.arange(model.periods), [each.period for each in shortfalls]),
+        guaranteed=promised & ~np.isin(np.arange(model.periods), [s.period for s in shortfalls]),
         shortfalls=shortfalls,
         nadir_cone_slack=_nadir_cone_slack(model, low_mw, high_mw),
+    )
+
+
+def _promise(model: ScheduleModel, way: str, exchange_mw: np.ndarray) -> Promise:
+    """`exchange_mw` is the worst in this direction. The window is given at the breaker."""
+
+    def total(field: str, kinds: tuple[str, ...]) -> np.ndarray:
+        offers = (getattr(model.fleets[kind], field)[way] for kind in kinds if kind in model.fleets)
+        return sum((_clean(each).sum(axis=1) for each in offers), np.zeros(model.periods))
+
+    settings, trip_mw = model.settings, _value(tripped(model, model.group_mw))
+    fast_mw = total("reserve_mw", _KINDS[1:])
+    limit = "reserve_energy" if way == UP else "reserve_room"
+    for name in (f"slack.{limit}.{end}" for end in ("start", "end")):
+        if name in model.variables:  # what has no energy behind it
+            backed_mw = total("reserve_mw", _KINDS[1:]) - _clean(model.variables[name]).sum(axis=1)
+            fast_mw = np.minimum(fast_mw, backed_mw.clip(0))
+    if model.secure:
+        planned_mw = SIGNS[way] * _value(model.imbalance_range_mw[way == UP])
+        exchange_mw = _value(model.worst_loss_mw[way]) + exchange_mw - planned_mw
+    promise = make_promise(
+        settings.frequency,
+        exchange_mw,
+        total("inertia", _KINDS),
+        total("reserve_mw", _KINDS[:1]),
+        fast_mw,
+        window_s=settings.dynamics.rocof_window_s * model.secure,
+        first_slope_hz_per_s=first_slope_limit_hz_per_s(model),
+        waiting_mw=trip_mw * (way == UP and trips_late(model)),
+        wait_s=settings.islanding.trip_delay_s,
+    )
+    shift_mw = SIGNS[way] * trip_mw
+    return replace(
+        promise, limit_mw=promise.limit_mw + shift_mw, worst_mw=promise.worst_mw + shift_mw
     )
 
 
@@ -86,13 +120,15 @@ def read_shortfalls(window: Window) -> tuple[Shortfall, ...]:
     """The slack that was used, and whatever the AC equations still find wrong with the plan."""
     model, found = window.model, []
     noise = _SLACK_NOISE * min(model.size_mw, 1.0)
+    largest: dict[tuple[str, str], np.ndarray] = {}
     for slack in model.slacks:
         amounts = slack.amount.value.reshape(model.periods, -1)
         amounts = amounts.max(axis=1) if slack.limit == "critical_load" else amounts.sum(axis=1)
-        found += [
-            Shortfall(int(t), slack.limit, float(amounts[t] * slack.units_per_slack), slack.unit)
-            for t in np.flatnonzero(amounts > noise)
-        ]
+        amounts = np.where(amounts > noise, amounts * slack.units_per_slack, 0.0)
+        key = slack.limit, slack.unit
+        largest[key] = np.maximum(largest.get(key, 0.0), amounts)
+    for (limit, unit), amounts in largest.items():
+        found += [Shortfall(int(t), limit, float(amounts[t]), unit) for t in amounts.nonzero()[0]]
     if model.secure:
         marked = {each.period for each in found}
         for limit, excess in window.ac_excess().items():
@@ -120,10 +156,36 @@ def _dispatch(model: ScheduleModel, kind: str) -> Dispatch:
     inertia, up_mw, down_mw = np.zeros((3, *shape))
     if devices:
         fleet = model.fleets[kind]
-        inertia = _value(fleet.inertia[UP] + (0 if model.secure else fleet.inertia[DOWN]))
+        inertia = _value(fleet.inertia_setting)
         up_mw, down_mw = (_value(fleet.reserve_mw[way]) for way in DIRECTIONS)
-    held = (running * np.where(each > _NOISE, each, 0.0) for each in (inertia, up_mw, down_mw))
+        if not model.guards and not model.state.islanded and kind != "renewable":
+            inertia, up_mw, down_mw = _unplanned_response(model, kind, mw, inertia)
+    held = (running * _clean(each) for each in (inertia, up_mw, down_mw))
     return Dispatch(mw, mw_per_error, mvar, mvar_per_error, *held)
+
+
+def _unplanned_response(
+    model: ScheduleModel, kind: str, mw: np.ndarray, inertia: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """With no frequency limits, a device still answers with the room that it happens to have, if
+    that costs nothing."""
+    devices = getattr(model.settings, kind)
+    if kind == "diesel":
+        low_mw, high_mw = (model.each(devices, key) for key in ("p_min_mw", "p_max_mw"))
+    else:
+        high_mw = battery_ratings(model).power_mw
+        low_mw, free = -high_mw, model.each(devices, "inertia_cost_per_mwh") == 0
+        inertia = free * model.each(devices, "inertia_max_s") * high_mw
+        inertia /= model.settings.frequency.nominal_hz
+    most_mw = np.array([np.inf if d.reserve_max_mw is None else d.reserve_max_mw for d in devices])
+    most_mw = np.where(model.each(devices, "reserve_cost_per_mwh") == 0, most_mw, 0.0)
+    return inertia, np.minimum(high_mw - mw, most_mw), np.minimum(mw - low_mw, most_mw)
+
+
+def _clean(amount: Affine) -> np.ndarray:
+    """Without the solver's rounding errors."""
+    value = _value(amount)
+    return np.where(value > _NOISE, value, 0.0)
 
 
 def _control(model: ScheduleModel, name: str, running: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -147,8 +209,12 @@ def _prices(window: Window, solution: ConeSolution) -> dict[str, np.ndarray]:
         return price if model.secure else np.where(_holds(model, direction), price, np.nan)
 
     prices = {"energy_per_mwh": -dual("equalities", "balance")}
+    if not model.guards and not model.state.islanded:
+        prices = dict.fromkeys(PRICES, np.full(model.periods, np.nan)) | prices
+        return {name: price / model.duration_h for name, price in prices.items()}
     if model.secure:
-        inertia = dual("inequalities", "inertia")
+        rows = (dual("inequalities", name) for name in ("inertia", "inertia_up", "inertia_down"))
+        inertia = np.sum([price for price in rows if len(price)], axis=0)
     else:
         inertia = np.fmax(*(service(f"inertia_{way}", way) for way in DIRECTIONS))
     prices["inertia_per_mws_per_hz_h"] = inertia
@@ -164,7 +230,7 @@ def _prices(window: Window, solution: ConeSolution) -> dict[str, np.ndarray]:
 
 def _nadir_cone_slack(model: ScheduleModel, low_mw: np.ndarray, high_mw: np.ndarray) -> np.ndarray:
     slack = np.full(model.periods, np.nan)
-    if model.secure or model.settings.scheduler.security == "reserve-only":
+    if model.secure or model.settings.scheduler.security in ("reserve-only", "none"):
         return slack
     frequency = model.settings.frequency
     for way, sign in ((UP, 1), (DOWN, -1)):

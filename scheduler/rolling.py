@@ -2,16 +2,20 @@
 
 import time
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from scenarios.scenario import Scenario
 from scheduler.fallback import hold, rest_of
+from scheduler.horizon import rationed, without_unavailable
 from scheduler.inputs import Forecast, State
 from scheduler.model.build import build_model
 from scheduler.model.core import Relaxation
+from scheduler.model.island_sources import first_step_fails
 from scheduler.plan import Plan, Solve, Status
-from scheduler.readout import period_costs, read_plan, read_shortfalls, shed_share
+from scheduler.readout import period_costs, read_plan, read_shortfalls
+from scheduler.relaxing import solve_relaxed
 from scheduler.solvers import find_master
 from scheduler.solvers.master import relative_gap
 from scheduler.solvers.search import Outcome, Search
@@ -39,17 +43,26 @@ class Scheduler:
         self._master = find_master(scenario.settings.scheduler.solver)
         self._warm: WarmStart | None = None
         self._last_plan: Plan | None = None
+        self._limits_first_step = False
+        """These rows are left out until a plan needs them."""
 
     def plan(self, state: State, forecast: Forecast) -> Plan:
         """Always gives a plan. `plan.guaranteed` says in which periods it can be trusted."""
         started = time.monotonic()
+        settings = self._scenario.settings
+        state, forecast = without_unavailable(settings, state, forecast)
+        forecast = rationed(settings, state, forecast)
         if self._warm is not None and self._warm.islanded != state.islanded:
             self._warm = self._last_plan = None
-        deadline = started + self._scenario.settings.scheduler.time_limit_s
+        deadline = started + settings.scheduler.time_limit_s
         window, outcome = self._solve(state, forecast, None, deadline)
         hard_ending, timed_out = outcome.ending, outcome.ending == "time_limit"
         if outcome.solution is None and not timed_out:
-            window, outcome = self._solve_relaxed(state, forecast, deadline)
+            window, outcome = solve_relaxed(
+                window.model,
+                partial(self._solve, state, forecast, deadline=deadline),
+                partial(self._first_can_hold, state, forecast, deadline),
+            )
             timed_out = outcome.ending == "time_limit"
         solve = Solve(_WITHOUT_PLAN[hard_ending], "hold", np.nan, np.nan, np.nan, 0.0, timed_out)
         if outcome.solution is None:
@@ -63,7 +76,10 @@ class Scheduler:
     def _solve(
         self, state: State, forecast: Forecast, relaxation: Relaxation | None, deadline: float
     ) -> tuple[Window, Outcome]:
-        model, warm = build_model(self._scenario, forecast, state, relaxation), self._warm
+        model = build_model(
+            self._scenario, forecast, state, relaxation, limits_first_step=self._limits_first_step
+        )
+        warm = self._warm
         window = Window(model, warm.watched, warm.point_for(forecast)) if warm else Window(model)
         search = Search(window.program, window.add_violated_rows, self._master, deadline)
         outcome = solve_window(window, search, warm.binaries_for(window) if warm else None)
@@ -72,28 +88,14 @@ class Scheduler:
             outcome = replace(outcome, solution=solution)
             window.program.load(solution.x)
             self._warm = WarmStart.left_by(window)
-        return window, outcome
-
-    def _solve_relaxed(
-        self, state: State, forecast: Forecast, deadline: float
-    ) -> tuple[Window, Outcome]:
-        none = np.zeros(forecast.periods, dtype=bool)
-        window, outcome = self._solve(state, forecast, Relaxation(none, none), deadline)
-        if outcome.solution is None or state.islanded:
-            return window, outcome
-        for relaxation in _second_thoughts(window):
-            if relaxation.kept[0] and not self._first_can_hold(state, forecast, deadline):
-                continue
-            second_window, second = self._solve(state, forecast, relaxation, deadline)
-            if second.solution is not None:
-                return second_window, second
-            if second.ending == "time_limit":
-                return window, replace(outcome, ending="time_limit")
+            if not self._limits_first_step and _overloads_a_source(window):
+                self._limits_first_step = True
+                return self._solve(state, forecast, relaxation, deadline)
         return window, outcome
 
     def _first_can_hold(self, state: State, forecast: Forecast, deadline: float) -> bool:
         """A whole window can take far longer to show that it cannot."""
-        window = Window(build_model(self._scenario, forecast.first_alone(), state))
+        window = Window(build_model(self._scenario, forecast.first(1), state))
         search = Search(window.program, window.add_violated_rows, self._master, deadline)
         outcome = solve_window(window, search, None)
         return outcome.solution is not None or outcome.ending != "finished"
@@ -105,19 +107,10 @@ class Scheduler:
         return earlier or hold(self._scenario, state, forecast, solve)
 
 
-def _second_thoughts(window: Window) -> list[Relaxation]:
-    """Better ways to give way than the loaded solution's, if they can be had. The best is first."""
-    model = window.model
-    periods = np.arange(model.periods)
-    lost = np.isin(periods, [each.period for each in read_shortfalls(window)])
-    shed, none = np.asarray(shed_share(model).any(axis=1)), np.zeros_like(lost)
-    if model.secure:
-        # Load that was shed for a promise that is lost anyway is served again.
-        return [Relaxation(given_up=lost, kept=none)] if (shed & lost).any() else []
-    # `paper` sells its frequency limits cheaply. Try to have them back wherever the load is
-    # served, or at least in the period to be applied.
-    wishes = [~shed] * bool(shed.any()) + [(periods == 0) & ~shed]
-    return [Relaxation(given_up=none, kept=kept) for kept in wishes if (kept & lost).any()]
+def _overloads_a_source(window: Window) -> bool:
+    """In a period that the loaded solution would otherwise guarantee."""
+    failing = set(np.flatnonzero(first_step_fails(window.model)).tolist())
+    return bool(failing and failing - {each.period for each in read_shortfalls(window)})
 
 
 def _report(window: Window, outcome: Outcome, unsolved: Solve) -> Solve:

@@ -9,6 +9,7 @@ from scheduler.ambiguity import cost_radius, ellipsoid_radius, tail_multiplier
 from scheduler.inputs import LOAD_ERROR, Forecast
 
 _MOST_SITES_ANSWERED_APART = 3
+_HANDOVER_SHARE_OF_RISK = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,14 +43,29 @@ class Spread:
         return np.linalg.norm(slope @ self.root, axis=2)
 
 
-def describe_spread(settings: Settings, forecast: Forecast, *, secure: bool) -> Spread:
+def handover_grace_s(settings: Settings) -> float:
+    """The first seconds of a period, while diesels start or move, that are charged to the risk."""
+    needed_s = [
+        diesel.loading_time_s + diesel.start_delay_s * (not diesel.must_run)
+        for diesel in settings.diesel
+        if not diesel.standby
+    ]
+    affordable_s = _HANDOVER_SHARE_OF_RISK * settings.uncertainty.risk * settings.time.step_minutes
+    return min(max(needed_s, default=0.0), 60 * affordable_s)
+
+
+def describe_spread(
+    settings: Settings, forecast: Forecast, *, secure: bool, spent_risk: float = 0.0
+) -> Spread:
+    """`spent_risk` is the part of the risk that is not left for forecast errors."""
     method, risk, radius = settings.uncertainty.method, settings.uncertainty.risk, forecast.radius
     errors = _varying_errors(forecast.covariance, secure=secure)
     covariance = forecast.covariance[:, errors][:, :, errors]
     if not secure and not settings.renewable:
         covariance = np.zeros_like(covariance)
     if secure:
-        margin = [ellipsoid_radius(method, risk, radius, _rank(each)) for each in covariance]
+        left = risk - spent_risk
+        margin = [ellipsoid_radius(method, left, radius, _rank(each)) for each in covariance]
         if settings.uncertainty.moments != "history":  # measured errors were cut off already
             rooms_mw = _room_mw(settings, forecast)[:, errors]
             covariance = np.array(list(map(enclose_cut_errors, covariance, rooms_mw, margin)))

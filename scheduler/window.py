@@ -107,7 +107,8 @@ class Window:
         spread = self.model.spread
         residual = spread.errors == len(self.model.settings.renewable) + 1
         import_mw = tangent.flow_mw.at(mean)[:, 0]
-        std_mw = spread.of(tangent.flow_mw.gradient[:, :1] @ slope + residual)[:, 0]
+        lost = tangent.flow_mw.gradient[:, :1] @ slope - self.model.tripped_error[:, None]
+        std_mw = spread.of(lost + residual)[:, 0]
         margin_mw = spread.security_margin * std_mw
         high_mw = import_mw + margin_mw + self._error_loss_mw(slope)
         return import_mw, std_mw, import_mw - margin_mw, high_mw

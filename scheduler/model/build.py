@@ -6,10 +6,12 @@ from scheduler.inputs import Forecast, State
 from scheduler.model.batteries import add_batteries
 from scheduler.model.controls import Controls
 from scheduler.model.core import Relaxation, ScheduleModel
+from scheduler.model.critical import add_critical_ride_through
 from scheduler.model.diesels import add_diesels
 from scheduler.model.exchange import add_exchange
 from scheduler.model.frequency import add_direction_choice, add_frequency_limits
-from scheduler.model.loads import add_critical_ride_through, add_loads
+from scheduler.model.island_sources import add_island_sources
+from scheduler.model.loads import add_loads
 from scheduler.model.network import (
     Allowance,
     add_loss_curvature,
@@ -21,10 +23,15 @@ from scheduler.model.renewables import add_curtailable_renewables, add_deloaded_
 
 
 def build_model(
-    scenario: Scenario, forecast: Forecast, state: State, relaxation: Relaxation | None = None
+    scenario: Scenario,
+    forecast: Forecast,
+    state: State,
+    relaxation: Relaxation | None = None,
+    *,
+    limits_first_step: bool = True,
 ) -> ScheduleModel:
     """All that does not depend on how the feeder is linearised."""
-    model = ScheduleModel(scenario, forecast, state, relaxation)
+    model = ScheduleModel(scenario, forecast, state, relaxation, limits_first_step)
     if not model.secure:
         add_direction_choice(model)
     add_diesels(model)
@@ -36,6 +43,7 @@ def build_model(
     add_loads(model)
     add_exchange(model)
     add_frequency_limits(model)
+    add_island_sources(model)
     add_critical_ride_through(model)
     add_network_slack(model)
     return model

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from scenarios.scenario import Scenario
 from scheduler import algebra as cp
 from scheduler.inputs import Forecast, State
 from scheduler.program import Column, ColumnKind
-from scheduler.spread import describe_spread
+from scheduler.spread import describe_spread, handover_grace_s
 
 Affine = Any
 """An expression, or an array that stands for a constant one."""
@@ -40,6 +41,8 @@ class Fleet:
 
     inertia: dict[str, Affine]
     reserve_mw: dict[str, Affine]
+    inertia_setting: Affine = None
+    """What the devices are set to. `inertia` is the part that has room to act in each direction."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,9 +59,13 @@ class Relaxation:
     """Lets limits give way at a price."""
 
     given_up: np.ndarray
-    """Periods in which no load is to be shed for the frequency limits' sake."""
+    """Periods that lose their guarantee anyway, so that no load is to be shed for it."""
     kept: np.ndarray
     """Periods in which nothing gives way."""
+    supply_only: bool = False
+    """Leaves out the limits of islanding, to find the load that cannot be supplied at all."""
+    unsupplied_share: np.ndarray | None = None
+    """[period, load group]: that load. Under `secure`, no other is shed while the grid is up."""
 
 
 @dataclass(eq=False)
@@ -67,6 +74,8 @@ class ScheduleModel:
     forecast: Forecast
     state: State
     relaxation: Relaxation | None = None
+    limits_first_step: bool = True
+    """Whether the limits on the first step of an islanding are written. They seldom bind."""
 
     columns: list[Column] = field(default_factory=list)
     constraints: list[tuple[str, cp.Constraint]] = field(default_factory=list)
@@ -78,20 +87,78 @@ class ScheduleModel:
     fleets: dict[str, Fleet] = field(default_factory=dict)
     variables: dict[str, cp.Variable] = field(default_factory=dict)
     imbalance_range_mw: tuple[Affine, Affine] = (0.0, 0.0)
-    """The least and the most that an islanding takes away, within the risk."""
+    """The least and the most that an islanding takes away, within the risk. Load that trips with
+    the breaker is still in it, but that load's error is not."""
+    worst_loss_mw: dict[str, Affine] = field(default_factory=dict)
+    """By direction, once load has tripped. Negative where nothing can be lost that way."""
+    first_loss_mw: dict[str, Affine] = field(default_factory=dict)
+    """Likewise, as the breaker opens."""
 
     def __post_init__(self) -> None:
         self.settings = self.scenario.settings
         self.periods = self.forecast.periods
         self.duration_h = self.forecast.duration_h
         self.secure = self.settings.scheduler.formulation == "secure" or self.state.islanded
-        self.spread = describe_spread(self.settings, self.forecast, secure=self.secure)
-        self.demand_mw = self.forecast.load_scale * [g.mw.sum() for g in self.scenario.load_groups]
+        security, relaxed = self.settings.scheduler.security, self.relaxation
+        self.guards = not (
+            security == "none" or self.state.islanded or (relaxed and relaxed.supply_only)
+        )
+        """Whether the plan must be ready for an islanding."""
+        self.guards_fully = self.guards and self.secure and security == "full"
+        """Whether that covers voltage, current and the handover between periods."""
+        self.supply_yields = relaxed is not None and (
+            not self.secure
+            or self.state.islanded
+            or relaxed.supply_only
+            or relaxed.unsupplied_share is not None
+        )
+        """Whether the network's own limits may give way."""
+        self.grace_s = handover_grace_s(self.settings) if self.guards_fully else 0.0
+        self.spread = describe_spread(
+            self.settings,
+            self.forecast,
+            secure=self.secure,
+            spent_risk=self.grace_s / 3600 / self.scenario.step_h,
+        )
+        groups = self.scenario.load_groups
+        self.group_mw = np.array([group.mw.sum() for group in groups])
+        self.group_mvar = np.array([group.mvar.sum() for group in groups])
+        self.demand_mw = self.forecast.load_scale * self.group_mw
+        self.trips = np.array([group.trips and self.secure and self.guards for group in groups])
         ratings = [d.p_max_mw for d in self.settings.diesel]
         ratings += [b.power_mw for b in self.settings.battery]
         peak_mw = float(np.abs(self.demand_mw).sum(axis=1).max())
         self.size_mw = max(peak_mw, _LEAST_SIZE * max(ratings, default=0)) or 1.0
         """The scale of margins and tolerances, so that they suit a house as well as a town."""
+
+    @cached_property
+    def has_reactive(self) -> bool:
+        """Whether anything but the sources' own set points makes or takes reactive power."""
+        feeder, settings = self.scenario.feeder, self.settings
+        parts = (feeder.static_mvar, feeder.shunt_mvar, feeder.reactance_pu)
+        return bool(
+            any(part.any() for part in (*parts, *(g.mvar for g in self.scenario.load_groups)))
+            or any(site.power_factor < 1 for site in settings.renewable)
+            or any(d.q_min_mvar > 0 or d.q_max_mvar < 0 for d in settings.diesel)
+        )
+
+    @cached_property
+    def tripped_error(self) -> np.ndarray:
+        """[period, error]: the part of each error that leaves with the load that trips."""
+        total_mw = self.demand_mw.sum(axis=1)
+        share = self.demand_mw @ self.trips / np.where(total_mw > 0, total_mw, np.inf)
+        return np.outer(share, self.spread.errors == len(self.settings.renewable))
+
+    def error_margin_mw(self, errors: int | slice) -> np.ndarray:
+        """How far these entries of the forecast's error vector can go, each within the risk."""
+        std_mw = np.sqrt(np.einsum("tkk->tk", self.forecast.covariance).clip(0))
+        return (self.spread.security_margin[:, None] * std_mw)[:, errors]
+
+    def in_service(self, devices: Sequence[Any]) -> np.ndarray:
+        """[period, device]"""
+        able = np.tile([d.name not in self.state.unavailable for d in devices], (self.periods, 1))
+        able[0, [device.name in self.state.starting for device in devices]] = False
+        return able
 
     def variable(
         self,
@@ -126,13 +193,14 @@ class ScheduleModel:
         price_per_h: np.ndarray,
         unit: str = "MW",
         units_per_slack: float = 1.0,
+        name: str | None = None,
     ) -> Affine:
         """Priced slack on a limit in a relaxed model, and zero in a hard one."""
         if self.relaxation is None:
             return 0.0
         by_period = slice(None) if isinstance(shape, int) else np.s_[:, None]
         most = np.where(self.relaxation.kept, 0, np.inf)
-        slack = self.variable(f"slack.{limit}", shape, upper=most[by_period])
+        slack = self.variable(f"slack.{name or limit}", shape, upper=most[by_period])
         self.discourage(price_per_h[by_period], slack)
         self.slacks.append(Slack(limit, slack, unit, units_per_slack))
         return slack

@@ -11,12 +11,16 @@ from scheduler.model.chance import (
     pay_worst_case,
     transform,
 )
+from scheduler.model.commitment import (
+    add_commitment,
+    add_commitment_counts,
+    add_start_stop_hull,
+    commitment_bounds,
+    ramp_limits_mw,
+)
 from scheduler.model.controls import mvar_per_mw
 from scheduler.model.core import DOWN, UP, Affine, Control, Fleet, ScheduleModel, flat
-
-_TIME_TOLERANCE_H = 1e-6
-_LIKE_RATING = 1.2
-"""A diesel counts as the same size as the next smaller one, up to this ratio."""
+from scheduler.model.penalties import hard_limit_price
 
 
 def add_diesels(model: ScheduleModel) -> None:
@@ -29,47 +33,7 @@ def add_diesels(model: ScheduleModel) -> None:
     add_diesel_ramps(model)
     add_start_stop_hull(model)
     add_diesel_reactive(model)
-
-
-def add_commitment(model: ScheduleModel) -> None:
-    """Starts, stops and minimum times. Hours already spent on or off carry into the window."""
-    diesels, state = model.settings.diesel, model.state
-    min_up_h, min_down_h = (
-        model.each(diesels, "min_up_hours"),
-        model.each(diesels, "min_down_hours"),
-    )
-    spent_h = state.diesel_hours + _starts_h(model)[:, None] + _TIME_TOLERANCE_H
-    was_on = state.diesel_on.astype(bool)
-    must_run, must_rest = was_on & (spent_h < min_up_h), ~was_on & (spent_h < min_down_h)
-    on = model.variable("diesel.on", min_up_h.shape, 1.0 * must_run, 1.0 * ~must_rest, "binary")
-    start = model.variable("diesel.start", on.shape, upper=1)
-    stop = model.variable("diesel.stop", on.shape, upper=1)
-    model.require("diesel.switching", start - stop == on - model.before(on, was_on))
-    model.require("diesel.min_up", _recent(model, min_up_h[0]) @ flat(start) <= flat(on))
-    model.require("diesel.min_down", _recent(model, min_down_h[0]) @ flat(stop) <= 1 - flat(on))
-    model.pay_once(model.each(diesels, "start_cost"), start)
-    model.pay_once(model.each(diesels, "stop_cost"), stop)
-    model.pay(model.each(diesels, "no_load_cost_per_hour"), on)
-
-
-def add_commitment_counts(model: ScheduleModel) -> None:
-    """How often each size of diesel starts, and how many of a size run.
-
-    They change no plan. A search that settles them first need not try each order of like units.
-    """
-    ratings_mw = np.array([diesel.p_max_mw for diesel in model.settings.diesel])
-    ordered = np.sort(ratings_mw)
-    smallest_mw = ordered[np.append(True, ordered[1:] > _LIKE_RATING * ordered[:-1])]
-    alike = np.eye(len(smallest_mw))[np.searchsorted(smallest_mw, ratings_mw, side="right") - 1]
-    units = alike.sum(axis=0)
-    starts = model.variable("diesel.starts", len(units), upper=units * model.periods, kind="total")
-    model.require(
-        "diesel.counts", starts == cp.sum(model.variables["diesel.start"], axis=0) @ alike
-    )
-    if (several := units > 1).any():
-        shape = (model.periods, int(several.sum()))
-        running = model.variable("diesel.running", shape, upper=units[several], kind="count")
-        model.require("diesel.counts", running == model.variables["diesel.on"] @ alike[:, several])
+    add_fuel_tank(model)
 
 
 def add_diesel_reserve(model: ScheduleModel) -> None:
@@ -77,7 +41,7 @@ def add_diesel_reserve(model: ScheduleModel) -> None:
     diesels, on = model.settings.diesel, model.variables["diesel.on"]
     rating_mw = model.each(diesels, "p_max_mw")
     inertia = model.each(diesels, "inertia_s") * rating_mw / model.settings.frequency.nominal_hz
-    fleet = model.fleets["diesel"] = Fleet({}, {})
+    fleet = model.fleets["diesel"] = Fleet({}, {}, cp.multiply(inertia, on))
     for direction, serving in _serving(model, on).items():
         reserve = model.variable(f"diesel.reserve_{direction}_mw", on.shape)
         most = cp.multiply(model.each(diesels, "reserve_max_mw"), serving)
@@ -127,38 +91,12 @@ def add_diesel_ramps(model: ScheduleModel) -> None:
     )
 
 
-def add_start_stop_hull(model: ScheduleModel) -> None:
-    """A diesel that has just started, or is about to stop, is still far from its rating.
-
-    The ramps imply this for a whole commitment. Stating it shortens the search.
-    """
-    diesels = model.settings.diesel
-    mw, on, start, stop = (model.variables[f"diesel.{x}"] for x in ("mw", "on", "start", "stop"))
-    ramp_mw, start_stop_mw = ramp_limits_mw(model)
-    high_mw, climbed_mw = model.each(diesels, "p_max_mw"), np.cumsum(ramp_mw, axis=0)
-    later, earlier = _recent(model, model.each(diesels, "min_up_hours")[0]).nonzero()
-    climbed, count = climbed_mw.ravel(), len(diesels)
-    lacking = ((high_mw - start_stop_mw).ravel()[later] - climbed[later] + climbed[earlier]).clip(0)
-    shape = (mw.size, mw.size)
-    after_start = sparse.csr_array((lacking, (later, earlier)), shape=shape)
-    # A stop in the period after `later` means that the unit ran in `earlier`, if those two are
-    # closer than its minimum time.
-    starts_h = np.repeat(np.append(0, np.cumsum(model.duration_h)), count)
-    min_up_h = model.each(diesels, "min_up_hours").ravel()[later]
-    certain = starts_h[later + count] - starts_h[earlier + count] + _TIME_TOLERANCE_H < min_up_h
-    kept = (later + count < mw.size) & (certain | (later == earlier))
-    before_stop = sparse.csr_array(
-        (lacking[kept], (earlier[kept], later[kept] + count)), shape=shape
-    )
-    headroom = flat(cp.multiply(high_mw, on) - mw)
-    model.require("diesel.after_start", after_start @ flat(start) <= headroom)
-    model.require("diesel.before_stop", before_stop @ flat(stop) <= headroom)
-
-
 def add_diesel_reactive(model: ScheduleModel) -> None:
     """Reactive limits. Under `secure` the set point does not follow the errors."""
     diesels, on = model.settings.diesel, model.variables["diesel.on"]
     low_mvar, high_mvar = model.each(diesels, "q_min_mvar"), model.each(diesels, "q_max_mvar")
+    if model.secure and not model.has_reactive:
+        low_mvar = high_mvar = np.zeros(on.shape)
     mvar = model.variable("diesel.mvar", on.shape, low_mvar.clip(max=0), high_mvar.clip(min=0))
     slope: Affine = np.zeros((on.size, len(model.spread.errors)))
     margin: Affine = 0.0
@@ -171,21 +109,79 @@ def add_diesel_reactive(model: ScheduleModel) -> None:
     model.controls["diesel_mvar"] = Control(mvar, slope)
 
 
-def ramp_limits_mw(model: ScheduleModel) -> tuple[np.ndarray, np.ndarray]:
-    """How far each diesel can move in each period while it runs, and when it starts or stops."""
-    diesels = model.settings.diesel
-    high_mw = model.each(diesels, "p_max_mw")
-    per_hour = np.array([d.ramp_mw_per_hour or np.inf for d in diesels])
-    start_stop = np.array([d.start_stop_ramp_mw or np.inf for d in diesels])
-    return np.minimum(np.outer(model.duration_h, per_hour), high_mw), np.minimum(
-        start_stop, high_mw
+def add_fuel_tank(model: ScheduleModel) -> None:
+    """An island has only what is in the tank."""
+    diesels, left_l = model.settings.diesel, fuel_left_l(model)
+    if not model.state.islanded or left_l == np.inf:
+        return
+    on, mw = (model.variables[f"diesel.{x}"] for x in ("on", "mw"))
+    per_mwh = model.each(diesels, "fuel_l_per_mwh")
+    litres_per_h = cp.sum(per_mwh * mw + model.each(diesels, "fuel_l_per_hour") * on, axis=1)
+    # In MWh of fuel, so that this row is of the size of the others.
+    unit_l = float(per_mwh.max())
+    short = model.give_way("fuel", model.periods, hard_limit_price(model), "l/h", unit_l)
+    model.require(
+        "diesel.fuel", model.duration_h @ (litres_per_h / unit_l - short) <= left_l / unit_l
     )
+
+
+def fuel_left_l(model: ScheduleModel) -> float:
+    tank_l, left_l = model.settings.fuel.tank_l, model.state.fuel_l
+    return np.inf if tank_l is None else tank_l if left_l is None else max(left_l, 0.0)
+
+
+def may_run(model: ScheduleModel) -> bool:
+    return bool(model.settings.diesel) and bool(commitment_bounds(model)[1].any())
+
+
+def on_line(model: ScheduleModel) -> Affine:
+    """[period, diesel]: running, and synchronised before the period's grace time is over."""
+    on, start = (model.variables[f"diesel.{x}"] for x in ("on", "start"))
+    late = _hands_over(model) * (model.each(model.settings.diesel, "start_delay_s") > model.grace_s)
+    return on - late * start if late.any() else on
+
+
+def handover_gap_mw(model: ScheduleModel) -> dict[str, Affine]:
+    """What the diesels have still to take up, or to give up, when the grace time is over.
+
+    The grid makes up the difference, so an islanding then loses it too.
+    """
+    diesels = model.settings.diesel
+    if not model.guards_fully or not may_run(model):
+        return {UP: 0.0, DOWN: 0.0}
+    loading_s = np.maximum(model.each(diesels, "loading_time_s"), 1e-6)
+    rating_mw = model.each(diesels, "p_max_mw")
+    moved_mw, started_mw = (
+        rating_mw * np.clip(seconds / loading_s, 0, 1)
+        for seconds in (model.grace_s, model.grace_s - model.each(diesels, "start_delay_s"))
+    )
+    slow = _hands_over(model) * (started_mw < rating_mw * (1 - 1e-9))
+    if not slow.any():
+        return {UP: 0.0, DOWN: 0.0}
+    mw, on, start, stop = (model.variables[f"diesel.{x}"] for x in ("mw", "on", "start", "stop"))
+    rise_mw = mw - model.before(mw, model.state.diesel_mw)
+    beyond_mw = {
+        UP: rise_mw - moved_mw * (on - start) - started_mw * start,
+        DOWN: -rise_mw - moved_mw * (on - start + stop),
+    }
+    gaps = {}
+    for way, late_mw in beyond_mw.items():
+        gap_mw = model.variable(f"diesel.handover_{way}_mw", mw.shape, upper=slow * rating_mw)
+        model.require("diesel.handover", gap_mw >= slow * late_mw)
+        gaps[way] = cp.sum(gap_mw, axis=1)
+    return gaps
+
+
+def _hands_over(model: ScheduleModel) -> np.ndarray:
+    """[period, 1]. A run begins with its first plan in place."""
+    periods = model.forecast.first_period + np.arange(model.periods)
+    return 1.0 * model.guards_fully * (periods > 0)[:, None]
 
 
 def _serving(model: ScheduleModel, on: Affine) -> dict[str, Affine]:
     """Which diesels serve each direction. The paper holds one: this is the hull of x·u."""
     if model.secure:
-        return {UP: on, DOWN: on}
+        return dict.fromkeys((UP, DOWN), on_line(model))
     importing = model.variables["importing"] @ np.ones((1, on.shape[1]))
     upward = model.variable("diesel.on_importing", on.shape, upper=1)
     model.require("diesel.on_importing", upward <= on)
@@ -202,16 +198,3 @@ def _ramp_spread(model: ScheduleModel) -> Affine:
         earlier = sparse.eye_array(spread.size, k=-spread.shape[1], format="csr") @ factors
         pair = transform(model.spread.pair_root, cp.hstack([factors, -earlier]))
     return norm_bound(model, "diesel.ramp_spread", pair)
-
-
-def _starts_h(model: ScheduleModel) -> np.ndarray:
-    return np.cumsum(model.duration_h) - model.duration_h
-
-
-def _recent(model: ScheduleModel, hours: np.ndarray) -> sparse.csr_array:
-    """Sums each diesel's switchings over this period and those that began under `hours` ago."""
-    age_h = _starts_h(model)[:, None] - _starts_h(model)
-    binding = (age_h[:, :, None] + _TIME_TOLERANCE_H < hours) | (age_h == 0)[:, :, None]
-    now, then, unit = np.nonzero(binding & (age_h >= 0)[:, :, None])
-    count = len(hours)
-    return sparse.csr_array((np.ones(len(now)), (now * count + unit, then * count + unit)))

@@ -16,12 +16,14 @@ def add_exchange(model: ScheduleModel) -> None:
     slope = model.variable("import_per_error", most.shape, -np.inf, most)
     spread = spread_of(model, "import_spread", slope)
     if model.secure:
+        model.variable("import_mvar", model.periods, -np.inf)
         model.variable("loss.curvature_mw", model.periods)
         model.variable("loss.margin_mw", (2, model.periods))
     model.imbalance_range_mw = imbalance_range_mw(model)
     if model.state.islanded:
         add_island_balance(model)
         return
+    add_export_limit(model)
     price = model.forecast.price_per_mwh
     model.pay(price, import_mw)
     pay_worst_case(model, price[:, None], slope, spread)
@@ -30,14 +32,24 @@ def add_exchange(model: ScheduleModel) -> None:
         model.pay(np.abs(price), model.variables["loss.curvature_mw"])
 
 
+def add_export_limit(model: ScheduleModel) -> None:
+    """On the mean. Within the period, the site controller curtails to hold it."""
+    if (limit_mw := model.settings.grid.export_limit_mw) is None:
+        return
+    price = hard_limit_price(model)
+    over = model.give_way("export_limit", model.periods, price) if model.supply_yields else 0.0
+    model.require("exchange.export_limit", model.variables["import_mw"] + over >= -limit_mw)
+
+
 def add_island_balance(model: ScheduleModel) -> None:
-    """Nothing crosses the open breaker. Reactive power is balanced as far as it can be."""
+    """Nothing crosses the open breaker, in active or in reactive power."""
     price = hard_limit_price(model) * 4
     lacking = model.give_way("island_supply", model.periods, price)
     surplus = model.give_way("island_surplus", model.periods, price)
     model.require("island.balance", model.variables["import_mw"] == lacking - surplus)
-    unmet_mvar = model.variable("island.unmet_mvar", (model.periods, 2))
-    model.discourage(preference_price(model) / 10, unmet_mvar)
+    unmet = model.give_way("island_reactive", (model.periods, 2), price * 4, "Mvar")
+    unmet_mvar = unmet @ np.array([1, -1]) if model.relaxation else 0.0
+    model.require("island.reactive", model.variables["import_mvar"] == unmet_mvar)
     model.discourage(preference_price(model) / 10, model.variables["loss.curvature_mw"])
 
 
@@ -51,7 +63,10 @@ def imbalance_range_mw(model: ScheduleModel) -> tuple[Affine, Affine]:
         size = euclidean_size(model, "import_size", slope)
         below = sampled_tail(model, "import_tail_low", -slope, size)
         return import_mw - below, import_mw + sampled_tail(model, "import_tail_high", slope, size)
-    margin = cp.multiply(model.spread.security_margin, flat(model.variables["import_spread"]))
+    spread = model.variables["import_spread"]
+    if model.tripped_error.any():
+        spread = spread_of(model, "imbalance_spread", slope - model.tripped_error)
+    margin = cp.multiply(model.spread.security_margin, flat(spread))
     if not model.secure:
         return import_mw - margin, import_mw + margin
     below, above = model.variables["loss.margin_mw"]

@@ -1,12 +1,16 @@
 """What an islanding may do to the frequency: sections II and III-E of Yang et al."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from scheduler import algebra as cp
 from scheduler.model.core import DIRECTIONS, DOWN, UP, Affine, ScheduleModel, flat
-from scheduler.model.penalties import frequency_price
+from scheduler.model.inverters import design_slope_hz_per_s
+from scheduler.model.loads import tripped
+from scheduler.model.lost_power import add_exchange_window, covered_loss_mw, trips_late
+from scheduler.model.penalties import below_any_load_price, frequency_price
+from scheduler.promise import ramp_shares
 
 _FLOOR_SHARE_OF_LOAD = 0.01
 _LOSING = {UP: "import", DOWN: "export"}
@@ -23,6 +27,10 @@ class Contingency:
     inertia: Affine
     slow_mw: Affine
     fast_mw: Affine
+    first_mw: Affine = None
+    """The loss as the breaker opens, where load trips only later."""
+    waiting_mw: Affine = 0.0
+    """That load."""
 
 
 def add_direction_choice(model: ScheduleModel) -> None:
@@ -31,27 +39,32 @@ def add_direction_choice(model: ScheduleModel) -> None:
 
 
 def add_frequency_limits(model: ScheduleModel) -> None:
-    dynamic = model.settings.scheduler.security != "reserve-only" and not model.state.islanded
-    contingencies = both_directions(model) if model.secure else one_direction(model)
-    for contingency in contingencies:
+    if model.secure:
+        add_exchange_window(model)
+    if not model.guards and not model.state.islanded:
+        return
+    dynamic = model.guards and model.settings.scheduler.security != "reserve-only"
+    for contingency in both_directions(model) if model.secure else one_direction(model):
         add_reserve_cover(model, contingency)
         if dynamic:
             add_rocof_limit(model, contingency)
             add_nadir_limit(model, contingency)
     if dynamic and model.secure:
-        add_inertia_floor(model, contingencies[0].inertia)
+        add_inertia_floor(model)
 
 
 def both_directions(model: ScheduleModel) -> list[Contingency]:
     """`secure`: the exchange stays inside a window that reaches from an export to an import."""
-    low_mw, high_mw = model.imbalance_range_mw
-    inertia = _pooled(model, "inertia", [fleet.inertia[UP] for fleet in model.fleets.values()])
     contingencies = []
-    for direction, worst_mw in ((UP, high_mw), (DOWN, -low_mw)):
-        loss_mw = model.variable(f"loss_{direction}_mw", model.periods)
-        model.require(f"exchange.window_{direction}", loss_mw >= worst_mw)
-        reserves = _reserves(model, direction)
-        contingencies.append(Contingency(direction, loss_mw, None, inertia, *reserves))
+    for way in DIRECTIONS:
+        loss_mw = model.variable(f"imbalance_{way}_mw", model.periods)
+        model.require(f"exchange.imbalance_{way}", loss_mw >= covered_loss_mw(model, way))
+        inertia = _pooled(model, f"inertia_{way}", [f.inertia[way] for f in model.fleets.values()])
+        event = Contingency(way, loss_mw, None, inertia, *_reserves(model, way))
+        if way == UP and trips_late(model):
+            first_mw, waiting_mw = model.first_loss_mw[way], tripped(model, model.group_mw)
+            event = replace(event, first_mw=first_mw, waiting_mw=waiting_mw)
+        contingencies.append(event)
     return contingencies
 
 
@@ -77,28 +90,70 @@ def one_direction(model: ScheduleModel) -> list[Contingency]:
 
 
 def add_reserve_cover(model: ScheduleModel, event: Contingency) -> None:
-    """Quasi-steady state: the primary reserves cover the loss."""
-    short = model.give_way(f"reserve_{event.direction}", model.periods, frequency_price(model))
+    """Quasi-steady state: the primary reserves cover the loss.
+
+    An island's cover its forecast errors. It does not shed load for that, as none may come.
+    """
+    if model.state.islanded:
+        short = model.variable(f"island.uncovered_{event.direction}_mw", model.periods)
+        model.discourage(below_any_load_price(model) / 2, short)
+    else:
+        short = model.give_way(f"reserve_{event.direction}", model.periods, frequency_price(model))
     covered_mw = event.slow_mw + event.fast_mw + short
     model.require(f"frequency.reserve_{event.direction}", event.loss_mw <= covered_mw)
 
 
 def add_rocof_limit(model: ScheduleModel, event: Contingency) -> None:
     """The slope is steepest at the instant of islanding, where it is loss / 2H."""
-    held_mw = 2 * model.settings.frequency.rocof_limit_hz_per_s * event.inertia
+    name, limit = (
+        f"frequency.rocof_{event.direction}",
+        model.settings.frequency.rocof_limit_hz_per_s,
+    )
     short = _inertia_slack_mw(model, f"rocof_{_LOSING[event.direction]}")
-    model.require(f"frequency.rocof_{event.direction}", event.loss_mw <= held_mw + short)
+    window_s = model.settings.dynamics.rocof_window_s * model.secure
+    if window_s:
+        mean_mw = _mean_deficit_mw(model, event, window_s)
+        model.require(name, mean_mw <= 2 * limit * event.inertia + short)
+    slope = first_slope_limit_hz_per_s(model)
+    for loss_mw in (event.loss_mw, event.first_mw) if slope < np.inf else ():
+        if loss_mw is not None:
+            model.require(name, loss_mw * (limit / slope) <= 2 * limit * event.inertia + short)
+
+
+def first_slope_limit_hz_per_s(model: ScheduleModel) -> float:
+    """The RoCoF limit, unless that is on a window; and what inverters keep room for."""
+    settings = model.settings
+    if model.secure and any(d.inertia_max_s for d in (*settings.battery, *settings.renewable)):
+        return design_slope_hz_per_s(model)
+    windowed = model.secure and settings.dynamics.rocof_window_s
+    return np.inf if windowed else settings.frequency.rocof_limit_hz_per_s
+
+
+def _mean_deficit_mw(model: ScheduleModel, event: Contingency, window_s: float) -> Affine:
+    """The mean power that inertia gives over the first window, which is the steepest one.
+
+    The response counts only as far as it has not passed the loss by the window's end.
+    """
+    name = f"frequency.rocof_{event.direction}"
+    (fast, slow), mean_share = ramp_shares(model.settings.frequency, window_s)
+    given_mw = model.variable(f"rocof_{event.direction}_response_mw", (2, model.periods))
+    model.require(name, given_mw <= cp.vstack([fast * event.fast_mw, slow * event.slow_mw]))
+    model.require(name, cp.sum(given_mw, axis=0) <= event.loss_mw)
+    waited = min(model.settings.islanding.trip_delay_s / window_s, 1.0)
+    return event.loss_mw + waited * event.waiting_mw - mean_share @ given_mw
 
 
 def add_nadir_limit(model: ScheduleModel, event: Contingency) -> None:
     """The nadir or zenith, as the rotated cone w² ≤ x·y with loss − z ≤ w.
 
     x = 4·Δf·H − R_E·T_E, y = R_G/T_G and z = R_E − y·T_DB. The paper also needs z − loss ≤ w.
-    `secure` does not, and adds the y·T_DB² to x that the paper drops.
+    `secure` does not, and adds the y·T_DB² to x that the paper drops. Load that waits to trip
+    spends its energy out of x.
     """
     frequency, name = model.settings.frequency, f"frequency.nadir_{event.direction}"
     delay_s, ramp_s = frequency.governor_delay_s, frequency.governor_ramp_s
     x = 4 * frequency.deviation_limit_hz * event.inertia - frequency.inverter_ramp_s * event.fast_mw
+    x = x - 2 * model.settings.islanding.trip_delay_s * event.waiting_mw
     y = event.slow_mw / ramp_s
     z = event.fast_mw - delay_s * y
     w = model.variable(f"nadir_{event.direction}_w", model.periods)
@@ -106,6 +161,8 @@ def add_nadir_limit(model: ScheduleModel, event: Contingency) -> None:
         "nadir" if event.direction == UP else "zenith", model.periods, frequency_price(model)
     )
     model.require(name, event.loss_mw - z <= w + short)
+    if event.first_mw is not None:
+        x = x + 2 * model.settings.islanding.trip_delay_s * short
     model.require(name, x >= 0)
     if event.least_loss_mw is None:
         x = x + delay_s**2 * y
@@ -116,12 +173,13 @@ def add_nadir_limit(model: ScheduleModel, event: Contingency) -> None:
     model.require(name, cp.SOC(x + y, cp.vstack([2 * w, x - y]), axis=0))
 
 
-def add_inertia_floor(model: ScheduleModel, inertia: Affine) -> None:
+def add_inertia_floor(model: ScheduleModel) -> None:
     """With no inertia, the smallest imbalance has no bounded slope."""
     mw_per_inertia = 2 * model.settings.frequency.rocof_limit_hz_per_s
     floor = model.settings.scheduler.min_inertia_mws_per_hz
     if floor is None:
         floor = _FLOOR_SHARE_OF_LOAD * model.demand_mw.sum(axis=1).clip(0) / mw_per_inertia
+    inertia = _pooled(model, "inertia", [f.inertia_setting for f in model.fleets.values()])
     short = _inertia_slack_mw(model, "inertia_floor")
     model.require("frequency.inertia_floor", mw_per_inertia * (inertia - floor) + short >= 0)
 

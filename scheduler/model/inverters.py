@@ -6,48 +6,140 @@ import numpy as np
 
 from scenarios.schema import Battery, Renewable
 from scheduler import algebra as cp
+from scheduler.model.commitment import commitment_bounds
 from scheduler.model.core import DIRECTIONS, DOWN, UP, Affine, Fleet, ScheduleModel
+from scheduler.model.diesels import may_run
+from scheduler.promise import steepest_slope_hz_per_s
+
+Inverters = Sequence[Battery | Renewable]
 
 
-def add_inverter_response(
+def add_summed_response(
     model: ScheduleModel,
     kind: str,
-    devices: Sequence[Battery | Renewable],
+    devices: Inverters,
     rating_mw: np.ndarray,
     reserve_max_mw: dict[str, np.ndarray],
     priced: Sequence[str] = DIRECTIONS,
 ) -> dict[str, Affine]:
-    """Returns the headroom in MW that each direction needs, inertial and primary together.
+    """The paper's headroom in MW: inertial plus primary power, in the direction that u picks.
 
     Inertia H, in MW·s/Hz, draws 2·H·RoCoF in the direction that opposes the loss. The paper
     prints the two directions the other way round, and leaves out the division by f0.
     """
-    frequency = model.settings.frequency
-    most = model.each(devices, "inertia_max_s") * rating_mw / frequency.nominal_hz
-    if model.state.islanded:
-        most = np.zeros_like(most)
-    caps = [np.inf if each.reserve_max_mw is None else each.reserve_max_mw for each in devices]
-    reserve_max_mw = {way: np.minimum(reserve_max_mw[way], caps) for way in DIRECTIONS}
-    inertia = _by_direction(model, f"{kind}.inertia", {UP: most, DOWN: most}, shared=True)
-    reserve = _by_direction(model, f"{kind}.reserve_mw", reserve_max_mw, shared=False)
-    model.fleets[kind] = Fleet(inertia, reserve)
-    inertial_mw = {way: 2 * frequency.rocof_limit_hz_per_s * inertia[way] for way in DIRECTIONS}
-    for direction in priced:
-        model.pay(model.each(devices, "inertia_cost_per_mwh"), inertial_mw[direction])
-        model.pay(model.each(devices, "reserve_cost_per_mwh"), reserve[direction])
-    return {way: inertial_mw[way] + reserve[way] for way in DIRECTIONS}
+    most = _most_inertia(model, devices, rating_mw)
+    inertia = _one_way(model, f"{kind}.inertia", {UP: most, DOWN: most})
+    reserve = _one_way(
+        model,
+        f"{kind}.reserve_mw",
+        {way: _capped(model, devices, reserve_max_mw[way]) for way in DIRECTIONS},
+    )
+    model.fleets[kind] = Fleet(inertia, reserve, inertia[UP] + inertia[DOWN])
+    mw_per_inertia = 2 * model.settings.frequency.rocof_limit_hz_per_s
+    for way in priced:
+        model.pay(model.each(devices, "inertia_cost_per_mwh"), mw_per_inertia * inertia[way])
+        model.pay(model.each(devices, "reserve_cost_per_mwh"), reserve[way])
+    return {way: mw_per_inertia * inertia[way] + reserve[way] for way in DIRECTIONS}
 
 
-def _by_direction(
-    model: ScheduleModel, name: str, most: dict[str, np.ndarray], *, shared: bool
+def add_peak_response(
+    model: ScheduleModel, kind: str, devices: Inverters, rating_mw: np.ndarray, most_mw: np.ndarray
 ) -> dict[str, Affine]:
-    """`secure` holds both directions; the paper holds only the one that its binary picks."""
+    """The headroom in MW that each direction needs: the peak of the inverter's response.
+
+    Its inertial power falls as the reserves rise, so the peak is at the opening of the breaker or
+    at the end of its own ramp. Inertia with no room in one direction is not counted there.
+    """
+    most = _most_inertia(model, devices, rating_mw)
+    setting = model.variable(f"{kind}.inertia", most.shape, upper=most)
+    # As in the paper, inertia is priced by its power at the RoCoF limit, here in both directions.
+    priced_mw = 4 * model.settings.frequency.rocof_limit_hz_per_s * setting
+    model.pay(model.each(devices, "inertia_cost_per_mwh"), priced_mw)
+    fleet = model.fleets[kind] = Fleet({}, {}, setting)
+    most_reserve_mw, peaks = _capped(model, devices, most_mw), {}
+    for way in DIRECTIONS:
+        reserve = model.variable(f"{kind}.reserve_mw_{way}", most.shape, upper=most_reserve_mw)
+        model.pay(model.each(devices, "reserve_cost_per_mwh"), reserve)
+        fleet.reserve_mw[way], fleet.inertia[way], peaks[way] = reserve, setting, reserve
+        if not most.any():
+            continue
+        inertia = fleet.inertia[way] = model.variable(f"{kind}.inertia_{way}", most.shape, 0, most)
+        peak = peaks[way] = model.variable(f"{kind}.peak_{way}_mw", most.shape)
+        inertial_mw = 2 * design_slope_hz_per_s(model) * inertia
+        model.require(f"{kind}.inertia_{way}", inertia <= setting)
+        model.require(f"{kind}.peak_{way}", inertial_mw <= peak)
+        model.require(f"{kind}.peak_{way}", reserve <= peak)
+        if may_run(model):
+            waiting_mw = _until_governors_mw(model, kind, way, most, inertial_mw)
+            model.require(f"{kind}.peak_{way}", reserve + waiting_mw <= peak)
+    return peaks
+
+
+def design_slope_hz_per_s(model: ScheduleModel) -> float:
+    """The steepest first slope that a plan allows, and so the one that inverters need room for.
+
+    Under a RoCoF window it may pass the limit. Beside diesels, the plan goes only as far as the
+    batteries could follow with all of their inertia.
+    """
+    settings = model.settings
+    steepest = steepest_slope_hz_per_s(settings.frequency, settings.dynamics.rocof_window_s)
+    constant_s = max((battery.inertia_max_s for battery in settings.battery), default=0)
+    if not may_run(model):
+        return steepest
+    followed = settings.frequency.nominal_hz / (2 * constant_s) if constant_s else 0.0
+    return min(max(followed, settings.frequency.rocof_limit_hz_per_s), steepest)
+
+
+def _until_governors_mw(
+    model: ScheduleModel, kind: str, way: str, most: np.ndarray, inertial_mw: Affine
+) -> Affine:
+    """A bound on the inertial power that is still drawn when the inverters' ramp ends.
+
+    It is the inverter's share, H_i/H, of the governors' reserve: not convex. A large battery is
+    given the largest share that it can have, and any other inverter its first inertial power while
+    a diesel runs. Both bounds vanish with the diesels off.
+    """
+    diesels, nominal_hz = model.settings.diesel, model.settings.frequency.nominal_hz
+    must, may = commitment_bounds(model)
+    own = model.each(diesels, "inertia_s") * model.each(diesels, "p_max_mw") / nominal_hz
+    beside = own * (1 - must) + (own * must).sum(axis=1, keepdims=True)
+    # [period, inverter, diesel]
+    share = most[:, :, None] / np.maximum(most[:, :, None] + beside[:, None, :], 1e-12)
+    most_share_mw = (share * (may * model.each(diesels, "reserve_max_mw"))[:, None, :]).sum(axis=2)
+    most_inertial_mw = 2 * design_slope_hz_per_s(model) * most
+    large = (most_share_mw <= most_inertial_mw) & (kind == "battery")
+    bound_mw: Affine = 0.0
+    if large.any():
+        slow_mw = model.fleets["diesel"].reserve_mw[way][:, None, :]
+        bound_mw = cp.sum(slow_mw * (share * large[:, :, None]), axis=2)
+    if (~large & (most > 0)).any():
+        bound_mw = bound_mw + (inertial_mw - (1 - _any_diesel(model)) * most_inertial_mw) * ~large
+    return bound_mw
+
+
+def _any_diesel(model: ScheduleModel) -> Affine:
+    """[period, 1]: 1 where a diesel runs."""
+    if "diesel.any_on" not in model.variables:
+        any_on = model.variable("diesel.any_on", (model.periods, 1), upper=1)
+        model.require("diesel.any_on", model.variables["diesel.on"] <= any_on)
+    return model.variables["diesel.any_on"]
+
+
+def _most_inertia(model: ScheduleModel, devices: Inverters, rating_mw: np.ndarray) -> np.ndarray:
+    constant_s = model.each(devices, "inertia_max_s") * model.in_service(devices) * model.guards
+    return constant_s * rating_mw / model.settings.frequency.nominal_hz
+
+
+def _capped(model: ScheduleModel, devices: Inverters, most_mw: np.ndarray) -> np.ndarray:
+    caps = [np.inf if each.reserve_max_mw is None else each.reserve_max_mw for each in devices]
+    wanted = model.guards or model.state.islanded
+    return np.minimum(most_mw, caps) * model.in_service(devices) * wanted
+
+
+def _one_way(model: ScheduleModel, name: str, most: dict[str, np.ndarray]) -> dict[str, Affine]:
     shape = most[UP].shape
-    if model.secure and shared:
-        return dict.fromkeys(DIRECTIONS, model.variable(name, shape, upper=most[UP]))
     held = {way: model.variable(f"{name}_{way}", shape, upper=most[way]) for way in DIRECTIONS}
-    if not model.secure:
-        importing = model.variables["importing"] @ np.ones((1, shape[1]))
-        model.require(f"{name}_up", held[UP] <= cp.multiply(most[UP], importing))
-        model.require(f"{name}_down", held[DOWN] <= cp.multiply(most[DOWN], 1 - importing))
+    importing = model.variables["importing"] @ np.ones((1, shape[1]))
+    model.require(f"{name}_up", held[UP] <= cp.multiply(most[UP], importing))
+    model.require(f"{name}_down", held[DOWN] <= cp.multiply(most[DOWN], 1 - importing))
     return held

@@ -36,9 +36,9 @@ def add_power_balance(model: ScheduleModel, controls: Controls, feeder: LinearFe
     slope = controls.slope_of(feeder.flow_mw, ROOT) + np.tile(residual, (model.periods, 1))
     model.require("balance", model.variables["import_mw"] == controls.mean_of(feeder.flow_mw, ROOT))
     model.require("balance.errors", model.variables["import_per_error"] == slope)
-    if model.state.islanded:
-        unmet_mvar = model.variables["island.unmet_mvar"] @ np.array([1, -1])
-        model.require("island.reactive", controls.mean_of(feeder.flow_mvar, ROOT) == unmet_mvar)
+    if model.secure:
+        flow_mvar = controls.mean_of(feeder.flow_mvar, ROOT)
+        model.require("balance.reactive", model.variables["import_mvar"] == flow_mvar)
 
 
 def add_reactive_participation(
@@ -97,7 +97,7 @@ def add_voltage_limit(
     sign = 1 if limit == "voltage_max" else -1
     bound = np.tile(getattr(model.scenario.feeder, f"{limit}_pu")[nodes] ** 2, model.periods)
     room = sign * (bound - controls.mean_of(voltage, nodes)) - allowance
-    if model.relaxation is not None:
+    if model.supply_yields:
         room = room + _for_each(model.variables[f"slack.{limit}"], nodes)
     spread = transform(model.spread.root, controls.slope_of(voltage, nodes))
     model.require(limit, cp.SOC(room, model.spread.voltage_margin * spread, axis=1))
@@ -126,7 +126,7 @@ def add_apparent_power_limit(
         model.require("apparent_power", margin - mean <= side)
         sides.append(side)
     rating: Affine = np.tile(ratings_mva(model)[nodes], model.periods) * (1 - allowance)
-    if model.relaxation is not None:
+    if model.supply_yields:
         slacks = cp.vstack([model.variables[f"slack.{x}"] for x in ("substation", "line")]).T
         rating = rating + flat(slacks @ np.stack([nodes == 0, nodes != 0]).astype(float))
     model.require("apparent_power", cp.SOC(rating, cp.vstack(sides), axis=0))
@@ -134,6 +134,8 @@ def add_apparent_power_limit(
 
 def add_network_slack(model: ScheduleModel) -> None:
     """One slack a period serves each kind of limit, whichever nodes are being watched."""
+    if not model.supply_yields:
+        return
     price = hard_limit_price(model)
     # A squared voltage moves by some 0.1 when the whole load does.
     for limit in ("voltage_min", "voltage_max"):

@@ -7,6 +7,7 @@ from scheduler.model.core import ScheduleModel
 _ISLAND_DISCOUNT_PER_H = 0.98
 _FIRST_PERIOD_WEIGHT = 4.0
 _MOST_LOAD_TO_ENERGY = 300.0
+_PROMISE_TO_ENERGY = 100.0
 
 
 def shedding_price(model: ScheduleModel) -> np.ndarray:
@@ -14,8 +15,10 @@ def shedding_price(model: ScheduleModel) -> np.ndarray:
     rank = np.array([group.shed_rank for group in model.scenario.load_groups])
     price = np.tile(_load_price(model) * (1 + 2 * rank), (model.periods, 1))
     if model.state.islanded:
+        # No later need is to count for less than a present one of the rank below.
+        least = max(0.4, rank.max() / (rank.max() + 0.5) - 0.25 / (1 + rank.max()))
         hours = np.cumsum(model.duration_h) - model.duration_h
-        price = price * np.maximum(_ISLAND_DISCOUNT_PER_H**hours, 0.4)[:, None]
+        price = price * np.maximum(_ISLAND_DISCOUNT_PER_H**hours, least)[:, None]
     return price
 
 
@@ -25,23 +28,31 @@ def preference_price(model: ScheduleModel) -> float:
     return float(np.clip(_load_price(model) / 4, 3 * dearest, 40 * dearest))
 
 
+def below_any_load_price(model: ScheduleModel) -> float:
+    """The same, where load may be shed: even the cheapest is worth twice as much."""
+    return float(min(preference_price(model), shedding_price(model).min() / 2))
+
+
 def hard_limit_price(model: ScheduleModel) -> np.ndarray:
     """For what yields only after all load. The period that will be applied yields last."""
-    price = np.full(model.periods, 4 * max(shedding_price(model).max(), preference_price(model)))
+    below = [shedding_price(model).max(), preference_price(model)]
+    below += [frequency_price(model).max()] * (model.secure and model.guards)
+    price = np.full(model.periods, 4 * max(below))
     price[0] *= _FIRST_PERIOD_WEIGHT
     return price
 
 
 def frequency_price(model: ScheduleModel) -> np.ndarray:
-    """`secure` sheds load to keep its promise, unless the promise is lost anyway.
-
-    Shedding relieves up to three frequency limits at once, and must still not pay then.
-    """
-    before_load = np.full(model.periods, _load_price(model) / 5)
-    before_load[1:] /= 2
-    if model.relaxation is None or not model.secure:
-        return before_load / 3  # against a direction binary, any more multiplies the search
-    return np.where(model.relaxation.given_up, before_load, hard_limit_price(model))
+    """For the limits of islanding. Under `secure`, bounds and not prices put the load first."""
+    if not model.secure:
+        # Against a direction binary, any more multiplies the search.
+        return np.append(2, np.ones(model.periods - 1)) * _load_price(model) / 30
+    price = _PROMISE_TO_ENERGY * model.dearest_per_mwh()
+    if model.settings.load.shed_to_secure:
+        price = max(price, 2 * shedding_price(model).max())
+    # Equal prices would spread a shortfall over many periods, and lose them all.
+    weight = np.linspace(2, 1, model.periods)
+    return price * np.where(model.relaxation.given_up if model.relaxation else False, 0.5, weight)
 
 
 def _load_price(model: ScheduleModel) -> float:

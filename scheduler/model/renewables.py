@@ -4,8 +4,9 @@ import numpy as np
 from scipy import sparse
 
 from scheduler import algebra as cp
+from scheduler.inputs import LOAD_ERROR
 from scheduler.model.core import DOWN, UP, Affine, Control, ScheduleModel, flat
-from scheduler.model.inverters import add_inverter_response
+from scheduler.model.inverters import add_peak_response, add_summed_response
 
 
 def add_deloaded_renewables(model: ScheduleModel) -> None:
@@ -20,7 +21,7 @@ def add_deloaded_renewables(model: ScheduleModel) -> None:
     )
     deloading = model.variable("renewable.deloading", expected_mw.shape, least, most)
     firm_mw = firm_renewable_mw(model)
-    held_mw = add_inverter_response(
+    held_mw = add_summed_response(
         model, "renewable", renewables, rating_mw, {UP: most * firm_mw, DOWN: 0 * firm_mw}, [UP]
     )
     model.require("renewable.reserve_up", held_mw[UP] <= cp.multiply(firm_mw, deloading))
@@ -43,9 +44,7 @@ def add_curtailable_renewables(model: ScheduleModel) -> None:
     share = model.variable("renewable.error_share", expected_mw.shape, upper=kept)
     most = np.array([max(r.deloading_max, r.deloading_fixed or 0.0) for r in renewables])
     most_mw = most * expected_mw * (not model.state.islanded)
-    held_mw = add_inverter_response(
-        model, "renewable", renewables, rating_mw, {UP: most_mw, DOWN: most_mw}
-    )
+    held_mw = add_peak_response(model, "renewable", renewables, rating_mw, most_mw)
     drop_mw = _worst_drop_mw(model)
     lowest_mw = output - cp.multiply(drop_mw, share)
     model.require("renewable.reserve_up", lowest_mw + held_mw[UP] <= expected_mw - drop_mw)
@@ -63,9 +62,7 @@ def firm_renewable_mw(model: ScheduleModel) -> np.ndarray:
 
 def _worst_drop_mw(model: ScheduleModel) -> np.ndarray:
     """The margin on each site's own error. Available power cannot fall below zero."""
-    sites = len(model.settings.renewable)
-    std_mw = np.sqrt(np.einsum("tkk->tk", model.forecast.covariance)[:, :sites].clip(0))
-    return np.minimum(model.spread.security_margin[:, None] * std_mw, model.forecast.renewable_mw)
+    return np.minimum(model.error_margin_mw(slice(LOAD_ERROR)), model.forecast.renewable_mw)
 
 
 def _own_error(model: ScheduleModel, share: Affine) -> Affine:

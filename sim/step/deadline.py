@@ -30,7 +30,7 @@ def plan_by(scenario: Scenario, state: State, forecast: Forecast, deadline: floa
     if deadline is None:
         plans = [Scheduler(scenario).plan(state, forecast)]
         if not _solved(plans[0]) and forecast.periods > 1:
-            plans.append(_stopgap(Scheduler(scenario).plan(state, forecast.first_alone())))
+            plans.append(_stopgap(Scheduler(scenario).plan(state, forecast.first(1))))
     else:
         plans = _plans_in_time(scenario, state, forecast, deadline - _WRITING_S)
     if not plans:
@@ -57,7 +57,7 @@ def _plans_in_time(
     def work() -> None:
         try:
             if forecast.periods > 1:
-                plans.append(_stopgap(solve(forecast.first_alone())))
+                plans.append(_stopgap(solve(forecast.first(1))))
             if time.monotonic() < deadline:
                 plans.append(solve(forecast))
         except Exception as error:

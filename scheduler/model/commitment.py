@@ -1,0 +1,127 @@
+"""Which diesels run: starts, stops, minimum times and duties."""
+
+import numpy as np
+from scipy import sparse
+
+from scheduler import algebra as cp
+from scheduler.model.core import ScheduleModel, flat
+
+_TIME_TOLERANCE_H = 1e-6
+_LIKE_RATING = 1.2
+"""A diesel counts as the same size as the next smaller one, up to this ratio."""
+
+
+def add_commitment(model: ScheduleModel) -> None:
+    """Starts, stops and minimum times. Hours already spent on or off carry into the window."""
+    diesels, state = model.settings.diesel, model.state
+    min_up_h, min_down_h = (
+        model.each(diesels, "min_up_hours"),
+        model.each(diesels, "min_down_hours"),
+    )
+    was_on = state.diesel_on.astype(bool)
+    on = model.variable("diesel.on", min_up_h.shape, *commitment_bounds(model), "binary")
+    start = model.variable("diesel.start", on.shape, upper=1)
+    stop = model.variable("diesel.stop", on.shape, upper=1)
+    model.require("diesel.switching", start - stop == on - model.before(on, was_on))
+    model.require("diesel.min_up", _recent(model, min_up_h[0]) @ flat(start) <= flat(on))
+    model.require("diesel.min_down", _recent(model, min_down_h[0]) @ flat(stop) <= 1 - flat(on))
+    model.pay_once(model.each(diesels, "start_cost"), start)
+    model.pay_once(model.each(diesels, "stop_cost"), stop)
+    model.pay(model.each(diesels, "no_load_cost_per_hour"), on)
+
+
+def add_commitment_counts(model: ScheduleModel) -> None:
+    """How often each size of diesel starts, and how many of a size run.
+
+    They change no plan. A search that settles them first need not try each order of like units.
+    """
+    ratings_mw = np.array([diesel.p_max_mw for diesel in model.settings.diesel])
+    ordered = np.sort(ratings_mw)
+    smallest_mw = ordered[np.append(True, ordered[1:] > _LIKE_RATING * ordered[:-1])]
+    alike = np.eye(len(smallest_mw))[np.searchsorted(smallest_mw, ratings_mw, side="right") - 1]
+    units = alike.sum(axis=0)
+    starts = model.variable("diesel.starts", len(units), upper=units * model.periods, kind="total")
+    model.require(
+        "diesel.counts", starts == cp.sum(model.variables["diesel.start"], axis=0) @ alike
+    )
+    if (several := units > 1).any():
+        shape = (model.periods, int(several.sum()))
+        running = model.variable("diesel.running", shape, upper=units[several], kind="count")
+        model.require("diesel.counts", running == model.variables["diesel.on"] @ alike[:, several])
+
+
+def add_start_stop_hull(model: ScheduleModel) -> None:
+    """A diesel that has just started, or is about to stop, is still far from its rating.
+
+    The ramps imply this for a whole commitment. Stating it shortens the search.
+    """
+    diesels = model.settings.diesel
+    mw, on, start, stop = (model.variables[f"diesel.{x}"] for x in ("mw", "on", "start", "stop"))
+    ramp_mw, start_stop_mw = ramp_limits_mw(model)
+    high_mw, climbed_mw = model.each(diesels, "p_max_mw"), np.cumsum(ramp_mw, axis=0)
+    later, earlier = _recent(model, model.each(diesels, "min_up_hours")[0]).nonzero()
+    climbed, count = climbed_mw.ravel(), len(diesels)
+    lacking = ((high_mw - start_stop_mw).ravel()[later] - climbed[later] + climbed[earlier]).clip(0)
+    shape = (mw.size, mw.size)
+    after_start = sparse.csr_array((lacking, (later, earlier)), shape=shape)
+    # A stop in the period after `later` means that the unit ran in `earlier`, if those two are
+    # closer than its minimum time.
+    starts_h = np.repeat(np.append(0, np.cumsum(model.duration_h)), count)
+    min_up_h = model.each(diesels, "min_up_hours").ravel()[later]
+    certain = starts_h[later + count] - starts_h[earlier + count] + _TIME_TOLERANCE_H < min_up_h
+    kept = (later + count < mw.size) & (certain | (later == earlier))
+    before_stop = sparse.csr_array(
+        (lacking[kept], (earlier[kept], later[kept] + count)), shape=shape
+    )
+    headroom = flat(cp.multiply(high_mw, on) - mw)
+    model.require("diesel.after_start", after_start @ flat(start) <= headroom)
+    model.require("diesel.before_stop", before_stop @ flat(stop) <= headroom)
+
+
+def commitment_bounds(model: ScheduleModel) -> tuple[np.ndarray, np.ndarray]:
+    """[period, diesel]: 1 where a diesel must run, and 1 where it may."""
+    diesels, state = model.settings.diesel, model.state
+    spent_h = state.diesel_hours + _starts_h(model)[:, None] + _TIME_TOLERANCE_H
+    was_on = state.diesel_on.astype(bool)
+    must = was_on & (spent_h < model.each(diesels, "min_up_hours"))
+    may = (was_on | (spent_h >= model.each(diesels, "min_down_hours"))) & model.in_service(diesels)
+    if not state.islanded:
+        may &= (model.each(diesels, "standby") == 0) | must | _still_unloading(model)
+    must |= model.each(diesels, "must_run") > 0
+    if state.islanded and model.settings.fuel.tank_l is not None:
+        must[:] = False  # the tank may run dry first
+    return 1.0 * (must & may), 1.0 * may
+
+
+def _still_unloading(model: ScheduleModel) -> np.ndarray:
+    """Where a running diesel's ramp cannot yet have brought it low enough to stop."""
+    ramp_mw, start_stop_mw = ramp_limits_mw(model)
+    if model.state.ramp_left_mw is not None:
+        ramp_mw[0] = model.state.ramp_left_mw[1]
+    before_mw = model.state.diesel_mw - np.cumsum(ramp_mw, axis=0) + ramp_mw
+    before_mw = np.maximum(before_mw, model.each(model.settings.diesel, "p_min_mw"))
+    return model.state.diesel_on.astype(bool) & (before_mw > start_stop_mw + 1e-9)
+
+
+def ramp_limits_mw(model: ScheduleModel) -> tuple[np.ndarray, np.ndarray]:
+    """How far each diesel can move in each period while it runs, and when it starts or stops."""
+    diesels = model.settings.diesel
+    high_mw = model.each(diesels, "p_max_mw")
+    per_hour = np.array([d.ramp_mw_per_hour or np.inf for d in diesels])
+    start_stop = np.array([d.start_stop_ramp_mw or np.inf for d in diesels])
+    return np.minimum(np.outer(model.duration_h, per_hour), high_mw), np.minimum(
+        start_stop, high_mw
+    )
+
+
+def _starts_h(model: ScheduleModel) -> np.ndarray:
+    return np.cumsum(model.duration_h) - model.duration_h
+
+
+def _recent(model: ScheduleModel, hours: np.ndarray) -> sparse.csr_array:
+    """Sums each diesel's switchings over this period and those that began under `hours` ago."""
+    age_h = _starts_h(model)[:, None] - _starts_h(model)
+    binding = (age_h[:, :, None] + _TIME_TOLERANCE_H < hours) | (age_h == 0)[:, :, None]
+    now, then, unit = np.nonzero(binding & (age_h >= 0)[:, :, None])
+    count = len(hours)
+    return sparse.csr_array((np.ones(len(now)), (now * count + unit, then * count + unit)))

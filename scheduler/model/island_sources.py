@@ -1,0 +1,167 @@
+"""The sources that would form the island: there is one, and they have the current for it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from scheduler import algebra as cp
+from scheduler.model.chance import margin_of
+from scheduler.model.core import DIRECTIONS, DOWN, UP, Affine, ScheduleModel, flat
+from scheduler.model.diesels import may_run, on_line
+from scheduler.model.lost_power import SIGNS, lost_mvar, trips_late
+from scheduler.model.penalties import frequency_price, hard_limit_price
+
+_ACTIVE_STEP_DIP_PU = 0.015
+"""What a step of active power alone takes off the voltage behind a usual reactance."""
+_LEAST_VOLTAGE_STEP_PU = 0.03
+_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Formers:
+    """Diesels that may run, then grid-forming batteries. Expressions are [period, source]."""
+
+    on: Affine
+    mw: Affine
+    margin_mw: Affine
+    mvar: Affine
+    admittance_mva: np.ndarray
+    """Rating over reactance: the power that it takes for each per unit of step."""
+    overload_mva: np.ndarray
+
+
+def add_island_sources(model: ScheduleModel) -> None:
+    if model.guards_fully or model.state.islanded:
+        add_grid_forming(model)
+    if model.guards_fully and model.has_reactive:
+        add_reactive_cover(model)
+    if model.guards_fully and model.limits_first_step:
+        add_first_step_limits(model)
+
+
+def add_grid_forming(model: ScheduleModel) -> None:
+    """With no grid-forming battery, a diesel must run."""
+    if _forming_batteries(model):
+        return
+    running = cp.sum(on_line(model), axis=1) if model.settings.diesel else 0.0
+    price = hard_limit_price(model) if model.state.islanded else frequency_price(model)
+    short = model.give_way("grid_forming", model.periods, price * model.size_mw, "source")
+    one = model.variable("island.formers", model.periods, 1, 1)
+    model.require("island.formed", one <= running + short)
+
+
+def add_reactive_cover(model: ScheduleModel) -> None:
+    """The breaker takes the reactive import too, and the sources have the Mvar to replace it."""
+    lost = lost_mvar(model, after_trip=True)
+    short = model.give_way("reactive", model.periods, frequency_price(model) / 2, "Mvar")
+    for way, key in ((UP, "q_max_mvar"), (DOWN, "q_min_mvar")):
+        spare: Affine = 0.0
+        if diesels := model.settings.diesel:
+            limit_mvar = model.each(diesels, key) * on_line(model)
+            spare = SIGNS[way] * cp.sum(limit_mvar - model.variables["diesel.mvar"], axis=1)
+        if "battery.mvar" in model.variables:
+            mvar, range_mvar = (model.variables[f"battery.{x}"] for x in ("mvar", "mvar_range"))
+            spare = spare + cp.sum(range_mvar - SIGNS[way] * mvar, axis=1)
+        model.require(f"island.reactive_{way}", lost[way] <= spare + short)
+
+
+def add_first_step_limits(model: ScheduleModel) -> None:
+    """The first step is shared by admittance, and must pass no source's short-time rating.
+
+    Each source takes the same step in per unit of its admittance. The reactive one is also the
+    step of the voltage. For a diesel, step × on is written out exactly, as on is 0 or 1.
+    """
+    if (formers := _formers(model)) is None:
+        return
+    admittance, on = formers.admittance_mva, formers.on
+    largest_pu = float(2 * (formers.overload_mva / admittance).max())
+    price = frequency_price(model) / 2
+    overload = model.give_way("overload", model.periods, price, "MW")
+    dip = model.give_way("voltage_step", model.periods, price, "Mvar")
+
+    def taken(name: str, lost: list[Affine], most_pu: float) -> Affine:
+        step = model.variable(f"first_step.{name}", (model.periods, 1), upper=most_pu)
+        own = model.variable(f"first_step.{name}.own", on.shape)
+        model.require("first_step.share", own <= step)
+        model.require("first_step.share", own <= most_pu * on)
+        model.require("first_step.share", own >= step - most_pu * (1 - on))
+        for each in lost:
+            model.require("first_step.share", each <= own @ admittance)
+        return own * admittance
+
+    mw, mvar = (model.variable(f"first_step.largest_{x}", on.shape) for x in ("mw", "mvar"))
+    lost = lost_mvar(model, after_trip=not trips_late(model))
+    step_mvar = taken("mvar", [each - dip for each in lost.values()], _voltage_step_pu(model))
+    for way, sign in SIGNS.items():
+        step_mw = taken(way, [model.first_loss_mw[way] - overload], largest_pu)
+        model.require("first_step.rating", sign * formers.mw + formers.margin_mw + step_mw <= mw)
+        model.require("first_step.rating", sign * formers.mvar + step_mvar <= mvar)
+    rating_mva = np.tile(formers.overload_mva, model.periods)
+    model.require(
+        "first_step.rating", cp.SOC(rating_mva, cp.vstack([flat(mw), flat(mvar)]), axis=0)
+    )
+
+
+def first_step_fails(model: ScheduleModel) -> np.ndarray:
+    """[period]: where the loaded solution would break the rows of `add_first_step_limits`."""
+    if not model.guards_fully or (formers := _formers(model)) is None:
+        return np.zeros(model.periods, dtype=bool)
+
+    def value(expression: Affine) -> np.ndarray:
+        return cp.as_expression(expression).value
+
+    admittance = formers.admittance_mva * value(formers.on).round()
+    total = np.maximum(admittance.sum(axis=1, keepdims=True), 1e-12)
+    lost = lost_mvar(model, after_trip=not trips_late(model))
+    step_pu = np.maximum(*(value(lost[way]) for way in DIRECTIONS)).clip(0)[:, None] / total
+    sides_mw = [
+        sign * value(formers.mw)
+        + value(model.first_loss_mw[way]).clip(0)[:, None] * admittance / total
+        for way, sign in SIGNS.items()
+    ]
+    mw = np.maximum(*sides_mw) + value(formers.margin_mw)
+    mva = np.hypot(mw, np.abs(value(formers.mvar)) + step_pu * admittance)
+    overloaded = mva > formers.overload_mva * (1 + _TOLERANCE)
+    return overloaded.any(axis=1) | (step_pu[:, 0] > _voltage_step_pu(model) + _TOLERANCE)
+
+
+def _voltage_step_pu(model: ScheduleModel) -> float:
+    """From the voltages allowed on the grid to those allowed just after an islanding."""
+    feeder, allowed = model.scenario.feeder, model.settings.islanding
+    low_pu = high_pu = feeder.source_voltage_pu
+    if feeder.nodes > 1:
+        low_pu, high_pu = feeder.voltage_min_pu[1:].min(), feeder.voltage_max_pu[1:].max()
+    room_pu = min(
+        low_pu - allowed.voltage_min_pu - _ACTIVE_STEP_DIP_PU, allowed.voltage_max_pu - high_pu
+    )
+    # Few feeders run at the ends of their band, so a wide band is not taken at its word.
+    return float(max(room_pu, _LEAST_VOLTAGE_STEP_PU * (feeder.nodes > 1), 0.0))
+
+
+def _forming_batteries(model: ScheduleModel) -> list[int]:
+    return [
+        index
+        for index, battery in enumerate(model.settings.battery)
+        if battery.grid_forming and battery.name not in model.state.unavailable
+    ]
+
+
+def _formers(model: ScheduleModel) -> Formers | None:
+    chosen = {"diesel": list(range(len(model.settings.diesel) * may_run(model)))}
+    chosen["battery"] = _forming_batteries(model)
+    parts, devices = [], []
+    for kind, index in chosen.items():
+        if not index:
+            continue
+        mw = model.controls[f"{kind}_mw"].mean
+        on = on_line(model) if kind == "diesel" else np.ones(mw.shape)
+        margin_mw = margin_of(model, model.variables[f"{kind}.spread"])
+        mvar = model.variables.get(f"{kind}.mvar", np.zeros(mw.shape))
+        parts.append([each[:, index] for each in (on, mw, margin_mw, mvar)])
+        devices += [getattr(model.settings, kind)[each] for each in index]
+    if not devices:
+        return None
+    on, mw, margin_mw, mvar = (cp.hstack(each) for each in zip(*parts, strict=True))
+    admittance_mva = np.array([each.apparent_mva / each.reactance_pu for each in devices])
+    overload_mva = np.array([each.apparent_mva * each.overload_pu for each in devices])
+    return Formers(on, mw, margin_mw, mvar, admittance_mva, overload_mva)
