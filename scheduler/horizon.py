@@ -1,6 +1,7 @@
 """From the measured state and the forecast to those that a window is planned on."""
 
 from dataclasses import fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -48,7 +49,7 @@ def rationed(settings: Settings, state: State, forecast: Forecast) -> Forecast:
 
 def _with_mean_period(forecast: Forecast, hours: float) -> Forecast:
     """What lies beyond the forecast is one long period, like the mean of the window."""
-    longer = {}
+    longer: dict[str, Any] = {}
     for name in (field.name for field in fields(forecast)):
         values = getattr(forecast, name)
         if isinstance(values, np.ndarray) and name != "samples":

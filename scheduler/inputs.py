@@ -1,6 +1,7 @@
 """All that the scheduler is told: a forecast and the measured state."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 
@@ -42,15 +43,11 @@ class Forecast:
 
     def first(self, periods: int) -> "Forecast":
         """The same forecast, of fewer periods."""
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
-        return replace(
-            self,
-            **{
-                name: value[:, :periods] if name == "samples" else value[:periods]
-                for name, value in values.items()
-                if isinstance(value, np.ndarray)
-            },
-        )
+        values: dict[str, Any] = {field.name: getattr(self, field.name) for field in fields(self)}
+        for name, value in values.items():
+            if isinstance(value, np.ndarray):
+                values[name] = value[:, :periods] if name == "samples" else value[:periods]
+        return Forecast(**values)
 
 
 @dataclass(frozen=True, eq=False)

@@ -37,6 +37,10 @@ class Dispatch:
     reserve_up_mw: np.ndarray
     """Primary reserve, without the power held for virtual inertia."""
     reserve_down_mw: np.ndarray
+    headroom_up_mw: np.ndarray | None = None
+    """What must stay free for the whole response, inertial power included. None where that is
+    just the reserve."""
+    headroom_down_mw: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False)

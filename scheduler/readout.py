@@ -161,7 +161,8 @@ def _dispatch(model: ScheduleModel, kind: str) -> Dispatch:
         if not model.guards and not model.state.islanded and kind != "renewable":
             inertia, up_mw, down_mw = _unplanned_response(model, kind, mw, inertia)
     held = (running * _clean(each) for each in (inertia, up_mw, down_mw))
-    return Dispatch(mw, mw_per_error, mvar, mvar_per_error, *held)
+    peaks = model.fleets[kind].headroom_mw.values() if devices else ()
+    return Dispatch(mw, mw_per_error, mvar, mvar_per_error, *held, *map(_clean, peaks))
 
 
 def _unplanned_response(

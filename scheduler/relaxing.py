@@ -65,7 +65,7 @@ def _with_limits_back(solved: Solved, solve: Solver, first_can_hold: Callable[[]
     window, outcome = solved
     if outcome.solution is None:
         return solved
-    lost, shed = _lost(window), shed_share(window.model).any(axis=1)
+    lost, shed = _lost(window), np.asarray(shed_share(window.model).any(axis=1))
     wishes = [~shed] * bool(shed.any()) + [(np.arange(len(lost)) == 0) & ~shed]
     tries = (
         Relaxation(given_up=np.zeros_like(lost), kept=kept)

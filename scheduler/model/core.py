@@ -43,6 +43,8 @@ class Fleet:
     reserve_mw: dict[str, Affine]
     inertia_setting: Affine = None
     """What the devices are set to. `inertia` is the part that has room to act in each direction."""
+    headroom_mw: dict[str, Affine] = field(default_factory=dict)
+    """The peak of the response, where that is more than the reserve."""
 
 
 @dataclass(frozen=True, eq=False)

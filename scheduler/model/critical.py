@@ -125,7 +125,7 @@ def _reach_mw(diesel: Diesel, starts_h: np.ndarray, step_h: float) -> np.ndarray
     """What a diesel that was stopped can give in each step."""
     if diesel.must_run:
         first_mw = diesel.p_min_mw if diesel.ramp_mw_per_hour else diesel.p_max_mw
-        ready = np.ones(len(starts_h))
+        ready = starts_h >= 0
     else:
         first_mw = diesel.start_stop_ramp_mw or diesel.p_max_mw
         ready = starts_h >= diesel.start_delay_s / 3600

@@ -6,7 +6,7 @@ import numpy as np
 
 from scheduler import algebra as cp
 from scheduler.model.core import DIRECTIONS, DOWN, UP, Affine, ScheduleModel, flat
-from scheduler.model.inverters import design_slope_hz_per_s
+from scheduler.model.inverters import Inverters, design_slope_hz_per_s
 from scheduler.model.loads import tripped
 from scheduler.model.lost_power import add_exchange_window, covered_loss_mw, trips_late
 from scheduler.model.penalties import below_any_load_price, frequency_price
@@ -123,7 +123,8 @@ def add_rocof_limit(model: ScheduleModel, event: Contingency) -> None:
 def first_slope_limit_hz_per_s(model: ScheduleModel) -> float:
     """The RoCoF limit, unless that is on a window; and what inverters keep room for."""
     settings = model.settings
-    if model.secure and any(d.inertia_max_s for d in (*settings.battery, *settings.renewable)):
+    inverters: Inverters = (*settings.battery, *settings.renewable)
+    if model.secure and any(each.inertia_max_s for each in inverters):
         return design_slope_hz_per_s(model)
     windowed = model.secure and settings.dynamics.rocof_window_s
     return np.inf if windowed else settings.frequency.rocof_limit_hz_per_s

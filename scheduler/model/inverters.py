@@ -56,7 +56,7 @@ def add_peak_response(
     priced_mw = 4 * model.settings.frequency.rocof_limit_hz_per_s * setting
     model.pay(model.each(devices, "inertia_cost_per_mwh"), priced_mw)
     fleet = model.fleets[kind] = Fleet({}, {}, setting)
-    most_reserve_mw, peaks = _capped(model, devices, most_mw), {}
+    most_reserve_mw, peaks = _capped(model, devices, most_mw), fleet.headroom_mw
     for way in DIRECTIONS:
         reserve = model.variable(f"{kind}.reserve_mw_{way}", most.shape, upper=most_reserve_mw)
         model.pay(model.each(devices, "reserve_cost_per_mwh"), reserve)

@@ -21,13 +21,13 @@ _TOLERANCE = 1e-6
 class Formers:
     """Diesels that may run, then grid-forming batteries. Expressions are [period, source]."""
 
+    admittance_mva: np.ndarray
+    """Rating over reactance: the power that it takes for each per unit of step."""
+    overload_mva: np.ndarray
     on: Affine
     mw: Affine
     margin_mw: Affine
     mvar: Affine
-    admittance_mva: np.ndarray
-    """Rating over reactance: the power that it takes for each per unit of step."""
-    overload_mva: np.ndarray
 
 
 def add_island_sources(model: ScheduleModel) -> None:
@@ -161,7 +161,7 @@ def _formers(model: ScheduleModel) -> Formers | None:
         devices += [getattr(model.settings, kind)[each] for each in index]
     if not devices:
         return None
-    on, mw, margin_mw, mvar = (cp.hstack(each) for each in zip(*parts, strict=True))
+    joined = [cp.hstack(each) for each in zip(*parts, strict=True)]
     admittance_mva = np.array([each.apparent_mva / each.reactance_pu for each in devices])
     overload_mva = np.array([each.apparent_mva * each.overload_pu for each in devices])
-    return Formers(on, mw, margin_mw, mvar, admittance_mva, overload_mva)
+    return Formers(admittance_mva, overload_mva, *joined)

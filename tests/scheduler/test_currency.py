@@ -44,7 +44,7 @@ def test_a_very_dear_load_still_gets_a_relaxed_plan(formulation, shed_cost):
 
 @pytest.mark.parametrize("shed_cost", [3e3, 1e5, 1e7])
 def test_load_is_shed_only_as_far_as_needed_at_any_price(shed_cost):
-    changes = {"load.shed_cost_per_mwh": shed_cost}
+    changes = {"load.shed_cost_per_mwh": shed_cost, "load.shed_to_secure": True}
     plan = first_plan(small(changes, diesel=[DIESEL | {"p_max_mw": 0.8}]))
     # The diesel must be able to carry all that is served.
     assert plan.shed_share.item() == pytest.approx(0.2, abs=2e-3)

@@ -211,7 +211,7 @@ def test_an_empty_battery_offers_upward_reserve_only_by_stopping_its_charge():
 
 def test_load_is_shed_last_and_by_priority():
     weak = DIESEL | {"p_max_mw": 0.6, "initial_mw": 0.5}
-    scenario = small({"load.critical_share": 0.5}, diesel=[weak])
+    scenario = small({"load.critical_share": 0.5, "load.shed_to_secure": True}, diesel=[weak])
     plan = first_plan(scenario)
     shed = dict(zip((g.critical for g in scenario.load_groups), plan.shed_share[0], strict=True))
     assert plan.guaranteed.all()
@@ -220,7 +220,7 @@ def test_load_is_shed_last_and_by_priority():
 
 
 def test_stored_energy_is_kept_for_the_critical_load():
-    # With no fuel to spare it takes 2 h * 0.2 MW * 1.03 / 0.95 above the 0.1 MWh floor.
+    # With no fuel to spare it takes 2 h * 0.2 MW / 0.95 above the 0.1 MWh floor.
     battery = BATTERY | {"initial_mwh": 0.6, "power_mw": 4.0, "inertia_max_s": 40.0}
     changes = {"grid.price_per_mwh": [200.0, 20.0], "load.critical_share": 0.2}
     stored = [
@@ -230,7 +230,7 @@ def test_stored_energy_is_kept_for_the_critical_load():
         for h in (0, 2)
     ]
     assert stored[0] < 0.4
-    assert stored[1] == pytest.approx(0.1 + 2 * 0.2 * 1.03 / 0.95, abs=1e-4)
+    assert stored[1] == pytest.approx(0.1 + 2 * 0.2 / 0.95, abs=1e-4)
 
 
 def test_an_island_imports_nothing_and_serves_what_it_can():
