@@ -8,9 +8,14 @@ from scheduler import algebra as cp
 from scheduler.model.core import DIRECTIONS, DOWN, UP, Affine, ScheduleModel, flat
 from scheduler.model.inverters import Inverters, design_slope_hz_per_s
 from scheduler.model.loads import tripped
-from scheduler.model.lost_power import add_exchange_window, covered_loss_mw, trips_late
+from scheduler.model.lost_power import (
+    add_exchange_window,
+    covered_loss_mw,
+    tripped_margin_mw,
+    trips_late,
+)
 from scheduler.model.penalties import below_any_load_price, frequency_price
-from scheduler.promise import ramp_shares
+from scheduler.promise import ramp_shares, steepest_slope_hz_per_s
 
 _FLOOR_SHARE_OF_LOAD = 0.01
 _LOSING = {UP: "import", DOWN: "export"}
@@ -183,6 +188,14 @@ def add_inertia_floor(model: ScheduleModel) -> None:
     inertia = _pooled(model, "inertia", [f.inertia_setting for f in model.fleets.values()])
     short = _inertia_slack_mw(model, "inertia_floor")
     model.require("frequency.inertia_floor", mw_per_inertia * (inertia - floor) + short >= 0)
+    if trips_late(model):
+        # Load that trips once the reserves have taken it up is a step of its own, the other way.
+        limit = model.settings.frequency.rocof_limit_hz_per_s
+        slope = steepest_slope_hz_per_s(model.settings.frequency, 0.0)
+        step_mw = tripped(model, model.group_mw) + tripped_margin_mw(model)
+        model.require(
+            "frequency.trip", step_mw * (limit / slope) <= mw_per_inertia * inertia + short
+        )
 
 
 def _inertia_slack_mw(model: ScheduleModel, limit: str) -> Affine:

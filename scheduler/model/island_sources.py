@@ -6,7 +6,7 @@ import numpy as np
 
 from scheduler import algebra as cp
 from scheduler.model.chance import margin_of
-from scheduler.model.core import DIRECTIONS, DOWN, UP, Affine, ScheduleModel, flat
+from scheduler.model.core import DOWN, UP, Affine, ScheduleModel, flat
 from scheduler.model.diesels import may_run, on_line
 from scheduler.model.lost_power import SIGNS, lost_mvar, trips_late
 from scheduler.model.penalties import frequency_price, hard_limit_price
@@ -35,6 +35,7 @@ def add_island_sources(model: ScheduleModel) -> None:
         add_grid_forming(model)
     if model.guards_fully and model.has_reactive:
         add_reactive_cover(model)
+        add_voltage_step_limit(model)
     if model.guards_fully and model.limits_first_step:
         add_first_step_limits(model)
 
@@ -65,35 +66,42 @@ def add_reactive_cover(model: ScheduleModel) -> None:
         model.require(f"island.reactive_{way}", lost[way] <= spare + short)
 
 
+def add_voltage_step_limit(model: ScheduleModel) -> None:
+    """The lost Mvar come from behind the sources' reactances, and move the voltage by Q/ΣY."""
+    if (formers := _formers(model)) is None:
+        return
+    held_mvar = _voltage_step_pu(model) * (formers.on @ formers.admittance_mva)
+    short = model.give_way("voltage_step", model.periods, frequency_price(model) / 2, "Mvar")
+    for lost in lost_mvar(model, after_trip=not trips_late(model)).values():
+        model.require("island.voltage_step", lost <= held_mvar + short)
+
+
 def add_first_step_limits(model: ScheduleModel) -> None:
     """The first step is shared by admittance, and must pass no source's short-time rating.
 
-    Each source takes the same step in per unit of its admittance. The reactive one is also the
-    step of the voltage. For a diesel, step × on is written out exactly, as on is 0 or 1.
+    Each source takes the same step in per unit of its admittance. For a diesel, step × on is
+    written out exactly, as on is 0 or 1.
     """
     if (formers := _formers(model)) is None:
         return
     admittance, on = formers.admittance_mva, formers.on
     largest_pu = float(2 * (formers.overload_mva / admittance).max())
-    price = frequency_price(model) / 2
-    overload = model.give_way("overload", model.periods, price, "MW")
-    dip = model.give_way("voltage_step", model.periods, price, "Mvar")
+    short = model.give_way("overload", model.periods, frequency_price(model) / 2, "MVA")
 
-    def taken(name: str, lost: list[Affine], most_pu: float) -> Affine:
+    def taken(name: str, lost: Affine, most_pu: float) -> Affine:
         step = model.variable(f"first_step.{name}", (model.periods, 1), upper=most_pu)
         own = model.variable(f"first_step.{name}.own", on.shape)
         model.require("first_step.share", own <= step)
         model.require("first_step.share", own <= most_pu * on)
         model.require("first_step.share", own >= step - most_pu * (1 - on))
-        for each in lost:
-            model.require("first_step.share", each <= own @ admittance)
+        model.require("first_step.share", lost <= own @ admittance + short)
         return own * admittance
 
     mw, mvar = (model.variable(f"first_step.largest_{x}", on.shape) for x in ("mw", "mvar"))
     lost = lost_mvar(model, after_trip=not trips_late(model))
-    step_mvar = taken("mvar", [each - dip for each in lost.values()], _voltage_step_pu(model))
     for way, sign in SIGNS.items():
-        step_mw = taken(way, [model.first_loss_mw[way] - overload], largest_pu)
+        step_mw = taken(f"mw_{way}", model.first_loss_mw[way], largest_pu)
+        step_mvar = taken(f"mvar_{way}", lost[way], _voltage_step_pu(model))
         model.require("first_step.rating", sign * formers.mw + formers.margin_mw + step_mw <= mw)
         model.require("first_step.rating", sign * formers.mvar + step_mvar <= mvar)
     rating_mva = np.tile(formers.overload_mva, model.periods)
@@ -110,19 +118,16 @@ def first_step_fails(model: ScheduleModel) -> np.ndarray:
     def value(expression: Affine) -> np.ndarray:
         return cp.as_expression(expression).value
 
+    def largest(before: Affine, lost: dict[str, Affine]) -> np.ndarray:
+        steps = {way: value(lost[way]).clip(0)[:, None] * share for way in SIGNS}
+        return np.maximum(value(before) + steps[UP], steps[DOWN] - value(before))
+
     admittance = formers.admittance_mva * value(formers.on).round()
-    total = np.maximum(admittance.sum(axis=1, keepdims=True), 1e-12)
-    lost = lost_mvar(model, after_trip=not trips_late(model))
-    step_pu = np.maximum(*(value(lost[way]) for way in DIRECTIONS)).clip(0)[:, None] / total
-    sides_mw = [
-        sign * value(formers.mw)
-        + value(model.first_loss_mw[way]).clip(0)[:, None] * admittance / total
-        for way, sign in SIGNS.items()
-    ]
-    mw = np.maximum(*sides_mw) + value(formers.margin_mw)
-    mva = np.hypot(mw, np.abs(value(formers.mvar)) + step_pu * admittance)
-    overloaded = mva > formers.overload_mva * (1 + _TOLERANCE)
-    return overloaded.any(axis=1) | (step_pu[:, 0] > _voltage_step_pu(model) + _TOLERANCE)
+    share = admittance / np.maximum(admittance.sum(axis=1, keepdims=True), 1e-12)
+    mw = largest(formers.mw, model.first_loss_mw) + value(formers.margin_mw)
+    mvar = largest(formers.mvar, lost_mvar(model, after_trip=not trips_late(model)))
+    mva = np.hypot(mw, mvar)
+    return np.any(mva > formers.overload_mva * (1 + _TOLERANCE), axis=1)
 
 
 def _voltage_step_pu(model: ScheduleModel) -> float:
