@@ -150,7 +150,11 @@ class Headline:
     """The first screen."""
 
     status: Status
-    promise: str
+    sentence: str
     tiles: Sequence[Tile] = ()
     timeline: Timeline | None = None
     facts: Sequence[tuple[str, str]] = field(default=())
+    steps: Sequence[str] = ()
+    """What to do."""
+    options: str = ""
+    """Command-line options that try the first step."""

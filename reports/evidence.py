@@ -15,7 +15,10 @@ from reports.statistics.outages import OUTCOMES
 
 SAMPLE_EVENTS, SAMPLE_ISLANDINGS = 100_000, 200
 QUANTITIES = ("rocof_hz_per_s", "deviation_hz")
-FREQUENCY_LIMITS = ("any", "rocof", "deviation", "reserve")
+PROMISED_LIMITS = (
+    *("any", "rocof", "deviation", "reserve"),
+    *("grid_forming", "reactive", "overload", "island_voltage"),
+)
 NOT_LIMITS = (*OUTCOMES, "linear_any")
 """Rows of a campaign's rates that the sections on dynamics show."""
 SAMPLED = (
@@ -86,7 +89,7 @@ def _campaign_limit_rates(results: Results) -> pd.DataFrame:
 
 def _run_limit_rates(results: Results) -> pd.DataFrame:
     columns = {"any": "probes_insecure"}
-    columns |= {limit: f"probes_{limit}_broken" for limit in FREQUENCY_LIMITS[1:]}
+    columns |= {limit: f"probes_{limit}_broken" for limit in PROMISED_LIMITS[1:]}
     columns |= {
         name.removeprefix("probes_violates_"): name
         for name in results.periods

@@ -22,6 +22,12 @@ _TIMELINE = HEADER | {
     **dict.fromkeys(("periods", "periods_without_guarantee", "timed_out_windows?"), int),
     "uncertainty?": {"method?": str, "coverage?": NUMBER, "run_coverage?": NUMBER},
     "bill?": [BILL_LINE],
+    "mend?": {
+        "options": [[{"key": str, "from": object, "to": object}]],
+        "checked_periods": [int],
+        "failing_periods": int,
+        **dict.fromkeys(("on_plant", "complete"), bool),
+    },
     "calibration?": {"*": NUMBER},
 }
 _JUDGED = _TIMELINE | {

@@ -15,12 +15,16 @@ from reports.results import Results
 from reports.statistics.verdict import percent as _percent
 
 NONE = "–"
-MOST_SPANS = 6
+MOST_SPANS, LONGEST_LABEL = 6, 26
 _UNDATED_START = datetime(2001, 1, 1)
 """The months of an undated run are those of a common year."""
 
 LIMITS = {
-    "any": "Any frequency limit",
+    "any": "Any islanding limit",
+    "grid_forming": "A grid-forming source",
+    "reactive": "Island's reactive power",
+    "overload": "Short-time rating",
+    "island_voltage": "Island's voltage",
     "rocof": "RoCoF",
     "deviation": "Nadir or zenith",
     "reserve": "Steady-state reserve",
@@ -30,23 +34,30 @@ LIMITS = {
 }
 SET_BY = {"rocof": "RoCoF"}
 SHORTFALLS = {
-    "rocof_import": "the RoCoF limit on losing an import",
-    "rocof_export": "the RoCoF limit on losing an export",
-    "inertia_floor": "the floor on inertia",
-    "nadir": "the nadir limit",
-    "zenith": "the zenith limit",
-    "reserve_up": "upward reserve",
-    "reserve_down": "downward reserve",
-    "voltage_min": "the lower voltage limit",
-    "voltage_max": "the upper voltage limit",
-    "line": "a line's rating",
-    "substation": "the substation's rating",
-    "battery_energy_min": "a battery's least stored energy",
-    "battery_energy_max": "a battery's most stored energy",
-    "critical_load": "cover for the critical load",
-    "island_supply": "the island's supply",
-    "island_surplus": "the island's room for surplus",
+    "rocof_import": "inertia to keep RoCoF within its limit when the import is lost",
+    "rocof_export": "inertia to keep RoCoF within its limit when the export is lost",
+    "inertia_floor": "the minimum inertia",
+    "nadir": "inertia to keep the nadir within its limit",
+    "zenith": "inertia to keep the zenith within its limit",
+    "reserve_up": "upward reserve to replace the import",
+    "reserve_down": "downward reserve to absorb the export",
+    "reserve_energy": "stored energy behind the reserve",
+    "grid_forming": "a running diesel or grid-forming inverter to form the island",
+    "reactive": "reactive power for the island",
+    "overload": "apparent-power rating for the step at islanding",
+    "voltage_min": "voltage at the lowest bus",
+    "voltage_max": "room below the upper voltage limit",
+    "line": "line capacity",
+    "substation": "capacity at the grid connection",
+    "battery_energy_min": "charge to reach a battery's minimum",
+    "battery_energy_max": "room in a battery",
+    "critical_load": "supply to carry the critical load through an outage",
+    "island_supply": "supply in the island",
+    "island_surplus": "room for the island's surplus",
 }
+"""Each finishes the phrase "the plan was short of"."""
+ENERGY_SHORTFALLS = ("reserve_energy", "battery_energy_min", "critical_load")
+"""Those that recharging can end."""
 CAUSES = {
     "losses": (
         "Feeder losses",
@@ -60,9 +71,25 @@ CAUSES = {
         "Reserve that was not really there",
         "It passes once every device gives the inertia and reserve that were scheduled.",
     ),
+    "grid_forming": (
+        "Nothing to form the island",
+        "No diesel was running, and no grid-forming battery could take over.",
+    ),
+    "reactive": (
+        "Too little reactive power",
+        "The frequency held, but the grid-forming sources could not replace the grid's Mvar.",
+    ),
+    "overload": (
+        "An overloaded source",
+        "The frequency held, but the first step of power passed a source's short-time rating.",
+    ),
+    "island_voltage": (
+        "Voltage outside its limits",
+        "The frequency held, but a bus left its voltage limits just after the breaker opened.",
+    ),
     "relaxed_period": (
         "Periods without guarantee",
-        "None of the corrections helps, and the plan had already given up a limit.",
+        "None of the corrections helps, and the plan already fell short of a limit.",
     ),
     "dynamics": (
         "Device dynamics or relays",
@@ -93,6 +120,17 @@ def plain(key: Any) -> str:
 
 def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
+
+
+def lower(text: str) -> str:
+    return text[:1].lower() + text[1:]
+
+
+def short(name: object, longest: int = LONGEST_LABEL) -> str:
+    """Long names lose their middle: they most often differ at an end."""
+    text = "".join(letter if letter.isprintable() else " " for letter in str(name))
+    half = (longest - 1) // 2
+    return text if len(text) <= longest else f"{text[:half]}…{text[-half:]}"
 
 
 def name_and_unit(header: str) -> tuple[str, str]:

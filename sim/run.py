@@ -24,11 +24,13 @@ def run_simulation(
     overwrite: bool = False,
     report: bool = True,
     progress: bool = False,
+    mend: bool = True,
 ) -> RunResult:
     """Simulate a scenario, probe each period, and judge the promise.
 
     With `out`, the results and their report are written there. If the run is interrupted or
-    fails, the periods already done are written before the exception goes on.
+    fails, the periods already done are written before the exception goes on. With `mend`, a
+    promise that fails starts a search for the least change that mends it.
     """
     from sim.commands.progress import progress_bar
     from sim.commands.reporting import try_report
@@ -58,14 +60,19 @@ def run_simulation(
                     f"{folder}; `islandproof report` builds their report"
                 )
             raise
-    result = _finish(scenario, simulation, prober, folder)
+    result = _finish(scenario, simulation, prober, folder, mend)
     return replace(result, report=try_report(folder)) if folder and report else result
 
 
 def _finish(
-    scenario: "Scenario", simulation: "Simulation", prober: "Prober", folder: Path | None
+    scenario: "Scenario",
+    simulation: "Simulation",
+    prober: "Prober",
+    folder: Path | None,
+    mend: bool = False,
 ) -> RunResult:
     from sim.events.traces import join_traces
+    from sim.mend.search import find_mend
     from sim.results.folder import save_results, uninterrupted
     from sim.results.summary import summarise_run
 
@@ -73,6 +80,8 @@ def _finish(
         run, done = simulation.trajectory(), simulation.periods_done
         periods, probes = run.periods.join(prober.columns(done)), prober.sample(done)
         summary = summarise_run(scenario, run, periods)
+        if mend:
+            summary["mend"] = find_mend(scenario, summary, periods, run.shortfalls)
         tables = {
             "periods": periods,
             "segments": run.segments,
@@ -100,7 +109,12 @@ def _answer(scenario: "Scenario", folder: Path, args: argparse.Namespace) -> sol
     from sim.commands.terminal import describe_run
 
     result = run_simulation(
-        scenario, folder, overwrite=args.overwrite, report=False, progress=not args.quiet
+        scenario,
+        folder,
+        overwrite=args.overwrite,
+        report=False,
+        progress=not args.quiet,
+        mend=args.mend,
     )
     broken = result.summary["verdict"] == "broken" or bool(result.summary["exposed_periods"])
     return solving.Answer(result, describe_run(result), broken)

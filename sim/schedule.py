@@ -22,10 +22,12 @@ def plan_schedule(
     *,
     overwrite: bool = False,
     report: bool = True,
+    mend: bool = True,
 ) -> ScheduleResult:
     """Solve the first window. With `out`, the results and their report are written there.
 
     A window with no solution is a result too: see `summary["status"]` and `shortfalls`.
+    With `mend`, the least change that would give it one is then sought, for `summary["mend"]`.
     """
     from sim.commands.reporting import try_report
     from sim.results.folder import claim_folder, plain, save_results
@@ -36,6 +38,7 @@ def plan_schedule(
     from scheduler import Scheduler
     from scheduler.inputs import initial_state
     from sim.events import calibrate
+    from sim.mend.search import find_mend
     from sim.plant.meter import bill_of
     from sim.weather.provider import make_weather
 
@@ -50,6 +53,8 @@ def plan_schedule(
         | {"shortfalls": tables["shortfalls"].to_dict("records")}
         | {"uncertainty": weather.describe(), "calibration": calibrate.describe(scenario)}
     )
+    if mend:
+        summary["mend"] = find_mend(scenario, summary, tables["periods"], tables["shortfalls"])
     page = None
     if folder is not None:
         save_results(folder, scenario, summary, tables)
@@ -106,9 +111,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _answer(scenario: "Scenario", folder: Path, args: argparse.Namespace) -> solving.Answer:
-    from sim.commands.terminal import describe_schedule
+    from sim.commands.schedule_terminal import describe_schedule
 
-    result = plan_schedule(scenario, folder, overwrite=args.overwrite, report=False)
+    result = plan_schedule(scenario, folder, overwrite=args.overwrite, report=False, mend=args.mend)
     broken = result.summary["periods_without_guarantee"] > 0
     return solving.Answer(result, describe_schedule(result), broken)
 

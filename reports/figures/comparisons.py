@@ -13,6 +13,7 @@ from reports import layout, statistics
 from reports.figures import style
 from reports.results import Results
 from reports.units import Units
+from reports.words import short
 
 Spec = Mapping[str, Any]
 
@@ -40,7 +41,7 @@ def sweep_risk(results: Results, ax: Axes) -> Axes:
     ]
     ax.set_xlim(0, min(100, 1.1 * shares.max(axis=None)))
     style.named_rows(ax, list(table["value"]))
-    style.label(ax, "Insecure islandings (%)", style.short(results.summary["key"], 32))
+    style.label(ax, "Insecure islandings (%)", short(results.summary["key"], 32))
     style.legend(ax, entries)
     return ax
 
@@ -83,7 +84,7 @@ def _name_points(ax: Axes, x: pd.Series, y: pd.Series, names: pd.Series) -> None
             taken.append(at)
             side, shift = ("right", -3) if at[0] > 0.6 else ("left", 3)
             look: style.Look = {"ha": side, "fontsize": "small", "parse_math": False}
-            ax.annotate(style.short(name), point, (shift, 4), textcoords="offset points", **look)
+            ax.annotate(short(name), point, (shift, 4), textcoords="offset points", **look)
 
 
 def study_figure(results: Results, ax: Axes, figure_id: str) -> Axes:

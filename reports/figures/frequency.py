@@ -167,11 +167,11 @@ def violation_rates(results: Results, ax: Axes) -> Axes:
         return style.blank(ax, "No events")
     rows, risk = np.arange(len(rates)), results.summary["risk"]
     rate, low, high = (100 * rates[name].to_numpy(float) for name in ("rate", "low", "high"))
-    judged = rates["limit"].isin(evidence.FREQUENCY_LIMITS).to_numpy()
+    judged = rates["limit"].isin(evidence.PROMISED_LIMITS).to_numpy()
     above = judged & (low > 100 * risk)
     entries: style.Entries = []
     for chosen, marker, colour, name in (
-        (judged & ~above, "o", style.BLUE, "Frequency"),
+        (judged & ~above, "o", style.BLUE, "At islanding"),
         (above, "X", style.RED, "Above the risk"),
         (~judged, "s", style.GREY, "Other limits"),
     ):

@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from reports.figures import style
 from reports.results import Results
+from reports.words import short
 
 MOST_LABELS = 10
 THINNEST, THICKEST = 0.6, 4.0
@@ -105,7 +106,7 @@ def _name_sites(ax: Axes, names: pd.Series, x: np.ndarray, y: np.ndarray, far: i
         for turn, site in enumerate(np.flatnonzero(y == lane)[np.argsort(x[y == lane])]):
             side = "left" if x[site] < 0.3 * far else "right" if x[site] > 0.8 * far else "center"
             ax.annotate(
-                style.short(names.iloc[site], 20),
+                short(names.iloc[site], 20),
                 (x[site], y[site]),
                 ({"left": -4, "center": 0, "right": 4}[side], -6 if turn % 2 else 6),
                 textcoords="offset points",

@@ -34,7 +34,7 @@ LINES: tuple[dict[str, Any], ...] = (
 )
 MARKERS = "os^Dv<"
 LIMIT: dict[str, Any] = {"color": INK, "linestyle": (0, (5, 2.5)), "linewidth": 1.0, "zorder": 2.5}
-LONGEST_LABEL, SPIKE = 26, 30
+SPIKE = 30
 KEY_EM = 3.2
 """The room that a legend's entry needs beside its name."""
 HOUR_STEPS = (0.25, 0.5, 1, 2, 3, 6, 12, 24, 48, 96, 168, 336, 720, 2160)
@@ -50,13 +50,6 @@ def blank(ax: Axes, why: str) -> Axes:
     return ax
 
 
-def short(name: object, longest: int = LONGEST_LABEL) -> str:
-    """Long names lose their middle: they most often differ at an end."""
-    text = "".join(letter if letter.isprintable() else " " for letter in str(name))
-    half = (longest - 1) // 2
-    return text if len(text) <= longest else f"{text[:half]}…{text[-half:]}"
-
-
 def label(ax: Axes, x: str, y: str) -> None:
     ax.set_xlabel(x, parse_math=False)
     ax.set_ylabel(y, parse_math=False)
@@ -64,7 +57,7 @@ def label(ax: Axes, x: str, y: str) -> None:
 
 def legend(ax: Axes, entries: Entries) -> None:
     """Above the axes, in as many columns as fit."""
-    names = [short(name, 40) for _, name in entries]
+    names = [words.short(name, 40) for _, name in entries]
     room_em = 0.97 * ax.bbox.width / ax.figure.dpi * 72 / float(ax.xaxis.label.get_fontsize())
     shown = ax.legend(
         [handle for handle, _ in entries],
@@ -105,7 +98,7 @@ def _width_em(text: str) -> float:
 
 def named_rows(ax: Axes, names: Sequence[object]) -> None:
     """Categories down the y axis, the first on top."""
-    ax.set_yticks(range(len(names)), [short(name) for name in names], parse_math=False)
+    ax.set_yticks(range(len(names)), [words.short(name) for name in names], parse_math=False)
     ax.set_ylim(len(names) - 0.4, -0.6)
     ax.tick_params(axis="y", length=0, pad=6)
     ax.grid(False, axis="y")

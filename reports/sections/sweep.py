@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from reports import figures, layout, statistics, words
+from reports import figures, statistics, words
 from reports.blocks import (
     Column,
     Figure,
@@ -15,8 +15,9 @@ from reports.blocks import (
     percents,
     rate_columns,
 )
+from reports.conclusion import NO_ENERGY_MWH, conclude_sweep, swept_verdicts, value_summary
 from reports.results import Results
-from reports.sections.headline import NO_ENERGY_MWH, failed_runs, see_notes
+from reports.sections.headline import failed_runs, see_notes
 from reports.statistics.verdict import percent_decimals
 from reports.units import Units
 from reports.words import count, percent
@@ -26,20 +27,10 @@ TONES = {statistics.HOLDS: "good", statistics.BROKEN: "bad"}
 
 def headline(results: Results) -> Headline:
     summary, table = results.summary, results.sweep
-    key, money = summary["key"], Units.of(results).money
-    held, broken = (
-        table[table["verdict"] == word] for word in (statistics.HOLDS, statistics.BROKEN)
-    )
-    open_ = table.drop(held.index.union(broken.index))
-    status = Status("unsure", f"The guarantee held for {len(held)} of {count(len(table), 'value')}")
-    if len(broken):
-        status = Status(
-            "bad", f"The guarantee was broken for {len(broken)} of {count(len(table), 'value')}"
-        )
-    elif open_.empty:
-        status = Status("good", "The guarantee held for every value")
-    elif held.empty:
-        status = Status("unsure", "Not enough evidence to decide")
+    money = Units.of(results).money
+    verdicts = swept_verdicts(results)
+    held, broken = (table[verdicts == word] for word in (statistics.HOLDS, statistics.BROKEN))
+    tone, label, sentence = conclude_sweep(results)
     cheapest = Tile("Cheapest value that held", "none")
     if len(held):
         best = held.loc[held["realised_cost"].idxmin()]
@@ -55,17 +46,13 @@ def headline(results: Results) -> Headline:
     ]
     unfinished = f"Some runs did not finish; --resume does the rest. {failed_runs(results)}"
     facts = [("Unfinished", "" if summary.get("complete", True) else unfinished)]
-    facts += [
-        (label, f"{key} = {words.listing(list(rows['value']), 12)}." if len(rows) else "")
-        for label, rows in (("Held", held), ("Undecided", open_), ("Broken", broken))
-    ]
     facts += [("Why", " ".join(_why(results, row) for row in broken.head(3).to_dict("records")))]
     facts += [("Evidence", _evidence(results)), ("Caution", " ".join(_cautions(results)))]
     promise = (
-        "The guarantee: in every period, the chance that losing the grid breaks a frequency limit "
-        "is at most the risk. The values are compared on common random numbers."
+        "In every period, the chance that losing the grid breaks a frequency limit is at most the "
+        "risk. The values are compared on the same random numbers."
     )
-    return Headline(status, promise, tiles, facts=facts)
+    return Headline(Status(tone, label), sentence, tiles, facts=[*facts, ("The promise", promise)])
 
 
 def _evidence(results: Results) -> str:
@@ -80,7 +67,8 @@ def _evidence(results: Results) -> str:
 def _cautions(results: Results) -> Iterator[str]:
     table = results.sweep
     lossless = [
-        _campaign(results, row).get("power_flow") == "linear" for row in table.to_dict("records")
+        value_summary(results, row).get("power_flow") == "linear"
+        for row in table.to_dict("records")
     ]
     for chosen, text in (
         (lossless, "The plant was lossless"),
@@ -92,14 +80,8 @@ def _cautions(results: Results) -> Iterator[str]:
     yield from see_notes(results)
 
 
-def _campaign(results: Results, row: dict) -> dict:
-    """The summary of one value's own folder, which may have been left behind to save space."""
-    folder = layout.inside(results.folder, row["folder"])
-    return layout.read_summary(folder) if (folder / "summary.json").is_file() else {}
-
-
 def _why(results: Results, row: dict) -> str:
-    summary = _campaign(results, row)
+    summary = value_summary(results, row)
     if not any((causes := summary.get("causes", {})).values()):
         return ""
     cause = max(causes, key=causes.get)
@@ -115,7 +97,7 @@ def comparison(results: Results) -> Section:
     values = Column(key, table["value"])
     columns = [
         values,
-        Column("Verdict", table["verdict"]),
+        Column("Verdict", verdicts := swept_verdicts(results)),
         Column("Events", table["events"], 0),
         *rate_columns("Insecure", rows, "insecure_share"),
         Column("Worst period (%)", percents(table["worst_period_insecure_share"])),
@@ -135,11 +117,11 @@ def comparison(results: Results) -> Section:
             differences.append(Column(f"{text} ({unit})", changes, decimals))
     findings = [
         (
-            Status(TONES.get(row["verdict"], "unsure"), words.capital(row["verdict"])),
+            Status(TONES.get(verdict, "unsure"), words.capital(verdict)),
             f"{key} = {row['value']}",
-            f"{_campaign(results, row).get('verdict_reason', '')} Details: {row['folder']}/.",
+            f"{value_summary(results, row).get('verdict_reason', '')} Details: {row['folder']}/.",
         )
-        for row in rows
+        for row, verdict in zip(rows, verdicts, strict=True)
     ]
     paired = "On the same events and runs, which makes the intervals narrower."
     return Section(

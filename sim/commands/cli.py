@@ -1,6 +1,7 @@
 """The options, error messages and exit statuses that all commands share."""
 
 import argparse
+import codecs
 import os
 import shlex
 import sys
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from scenarios.scenario import Scenario
 
 DONE, UNFINISHED, BAD_INPUT, BROKEN = 0, 1, 2, 3
+LOOK_ALIKES = str.maketrans({"→": "->", "·": " ", "…": "~", "∞": "inf", "€": "EUR"})
 
 COMMANDS = {
     "run": ("sim.run", "one rolling co-simulation, with its verdict and report"),
@@ -66,6 +68,11 @@ def add_output_options(parser: argparse.ArgumentParser, strict: bool = True) -> 
     add("--quiet", action="store_true", help="show no progress bar")
     if strict:
         add("--strict", action="store_true", help="exit with status 3 if the guarantee is broken")
+
+
+def add_mend_option(parser: argparse.ArgumentParser) -> None:
+    about = "where the promise fails, do not search for the least change that mends it"
+    parser.add_argument("--no-mend", dest="mend", action="store_false", help=about)
 
 
 def whole_number(least: int, most: int | None = None) -> Callable[[str], int]:
@@ -158,4 +165,11 @@ def _fail(status: int, error: BaseException, *messages: str) -> int:
 def _tolerate_any_text() -> None:
     """A device's name must not crash a terminal or pipe whose encoding lacks its letters."""
     if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(errors="backslashreplace")
+        codecs.register_error("look_alike", _look_alike)
+        sys.stdout.reconfigure(errors="look_alike")
+
+
+def _look_alike(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    text = error.object[error.start : error.end].translate(LOOK_ALIKES)
+    return text.encode("ascii", "backslashreplace").decode(), error.end

@@ -49,4 +49,5 @@ def main(
     parser = cli.new_parser(kind)
     cli.add_scenario_options(parser)
     cli.add_output_options(parser)
+    cli.add_mend_option(parser)
     return cli.execute(parser, argv, command)
