@@ -40,7 +40,8 @@ def conclude(results: Results) -> Conclusion:
     else:
         label = "Sheds load" if tone == "good" else f"{label}, and sheds load"
         shed += " while the grid is up"
-    return Conclusion("bad" if tone == "bad" else "unsure", label, f"{shed}; {sentence}.")
+    rest = words.capital(f"with that load cut, {sentence}" if tone == "good" else sentence)
+    return Conclusion("bad" if tone == "bad" else "unsure", label, f"{shed}. {rest}.")
 
 
 def conclude_sweep(results: Results) -> Conclusion:
@@ -91,8 +92,8 @@ def _promise(results: Results) -> Conclusion:
         return Conclusion(
             "good",
             "Plan is secure",
-            "by the scheduler's own model, the site can lose the grid at any moment and keep its "
-            "frequency within limits",
+            "by the scheduler's own model, the frequency stays within its limits if the grid drops "
+            f"at any moment, at a risk of at most {percent(summary['risk'])}",
         )
     verdict, risk = summary["verdict"], percent(summary["risk"])
     if summary.get("exposed_periods") or (lacking and not summary.get("outages")):
@@ -112,14 +113,14 @@ def _promise(results: Results) -> Conclusion:
     if lacking:
         text = f"the site rides through the loss of the grid, but {some} had no guarantee"
         return Conclusion("unsure", "Partly guaranteed", f"{text}, during or after an outage")
-    text = "if the grid drops at any moment, the frequency stays within its limits"
+    text = "the frequency stays within its limits if the grid drops at any moment"
     return Conclusion("good", "Holds", f"{text}, at a risk of at most {risk}")
 
 
 def _no_plan(results: Results) -> str:
     if results.shortfalls.empty and results.summary.get("timed_out_windows"):
-        return "the solver ran out of time before it had a plan that is safe to island"
-    return "the site cannot be made safe to island"
+        return "the solver ran out of time before it had a secure plan"
+    return "the site cannot be secured against losing the grid"
 
 
 def _insecure(summary: dict[str, Any]) -> str:

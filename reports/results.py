@@ -39,6 +39,8 @@ class Results:
     worst_events: pd.DataFrame = field(repr=False)
     sweep: pd.DataFrame = field(repr=False)
     _events: pd.DataFrame = field(repr=False)
+    whole: "Results | None" = field(default=None, repr=False)
+    """Where these are an excerpt, the results that it was cut from."""
 
     @property
     def kind(self) -> str:
@@ -100,7 +102,7 @@ def load_results(folder: str | Path) -> Results:
                 problems += error.problems
     if problems := problems or list(_count_problems(folder, summary, tables)):
         raise InputError(*problems)
-    return Results(folder, summary, settings, _events=tables.pop("events"), **tables)
+    return Results(folder, summary, settings, _events=tables.pop("events"), whole=None, **tables)
 
 
 def _count_problems(

@@ -25,6 +25,7 @@ class Units:
 
     @classmethod
     def of(cls, results: Results) -> "Units":
+        results = results.whole or results
         peak_mw = results.periods[["load_mw", "import_mw"]].astype(float).abs().max(axis=None)
         if results.kind == "sweep":
             peak_mw = _swept_peak_mw(results)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.colors import Colormap, LinearSegmentedColormap, Normalize
 from numpy.typing import ArrayLike
 
 from reports import words
@@ -44,8 +44,9 @@ def month_by_hour(
     cells = cells.reindex(index=pd.unique(rows), columns=range(24))
     cells = cells.ffill(axis=1, limit=int(clock.step_h) - 1) if clock.step_h >= 2 else cells
     low, high = np.nanmin(cells), np.nanmax(cells)
+    colours: Colormap
     if alarm is not None:
-        colours, scale = _WARNING, Normalize(0, max(high, alarm * factor))
+        colours, scale = _WARNING, Normalize(0, max(high, alarm * factor) or 1)
     elif low < -0.02 * high:
         colours, scale = _EITHER_WAY, Normalize(-max(-low, high), max(-low, high))
     else:

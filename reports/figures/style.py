@@ -156,7 +156,8 @@ def time_axis(ax: Axes, results: Results) -> None:
     ax.set_xlim(0, clock.length_h)
     ax.xaxis.set_major_locator(MultipleLocator(step_h))
     ax.xaxis.set_major_formatter(FuncFormatter(tick))
-    ax.set_xlabel(f"Time from {clock.origin} (h)")
+    origin = "the day's start" if results.whole and not clock.start else clock.origin
+    ax.set_xlabel(f"Time from {origin} (h)")
 
 
 def stepped(start_h: ArrayLike, length_h: ArrayLike) -> np.ndarray:

@@ -1,9 +1,19 @@
 """What each kind of results shows, and in what order."""
 
-from reports import layout, words
+from reports import days, layout, words
 from reports.blocks import Headline, Section
 from reports.results import Results
-from reports.sections import bill, frequency, headline, island, operation, provenance, study, sweep
+from reports.sections import (
+    bill,
+    frequency,
+    headline,
+    island,
+    long_run,
+    operation,
+    provenance,
+    study,
+    sweep,
+)
 
 Contents = tuple[Headline, list[Section]]
 
@@ -20,7 +30,7 @@ def compose(results: Results) -> Contents:
             provenance.repeating(results),
         ]
     tested = results.kind != "schedule"
-    return headline.of_run(results) if tested else headline.of_schedule(results), [
+    parts = [
         *([frequency.measured(results), frequency.rates(results)] if tested else []),
         operation.shortfalls(results),
         operation.window(results),
@@ -36,6 +46,9 @@ def compose(results: Results) -> Contents:
         provenance.assumptions(results),
         provenance.repeating(results),
     ]
+    if days.is_long(results):
+        parts = long_run.condensed(results, parts)
+    return headline.of_run(results) if tested else headline.of_schedule(results), parts
 
 
 def subtitle(results: Results) -> str:
@@ -58,7 +71,7 @@ def subtitle(results: Results) -> str:
         f"{words.number(clock.length_h)} h{start} in {60 * clock.step_h:g}-minute periods",
         f"{summary.get('formulation')} formulation",
     ]
-    if results.kind != "schedule":
+    if results.kind != "schedule" and operation.has_network(results):
         parts.append(
             "AC power flow" if summary.get("power_flow") == "ac" else "lossless power flow"
         )

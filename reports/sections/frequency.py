@@ -125,8 +125,9 @@ def _rates(results: Results) -> Iterator[Block]:
     risk = percent(results.summary["risk"])
     yield (
         f"The guarantee is about the first row, whose share may be at most {risk} in each period. "
-        "The rows after the limits of an islanding count the draws in which any device, bus or branch of "
-        "a kind passed its limit. Each has the risk to itself, so together they may exceed it. "
+        "The rows after the limits of an islanding count the draws in which any device, bus or "
+        "branch of a kind passed its limit. Each of those has the risk to itself, so together "
+        "they may exceed it. "
         f"Intervals are at {100 * found['confidence']:.4g}% confidence. "
         f"{BASES.get(found['basis'], '')}"
     )

@@ -12,6 +12,7 @@ from reports.sections.timeline import timeline
 from reports.units import Units
 from reports.words import count, number, percent
 
+TITLES = {"Holds": "The guarantee held", "Broken": "The guarantee was broken"}
 BENCHMARKS = ("reserve-only", "fixed-loss")
 NETWORK_LIMITS = ("voltage", "line", "substation")
 
@@ -30,7 +31,15 @@ def _headline(results: Results, tiles: list[Tile], facts: list[tuple[str, str]])
     tone, label, sentence = conclude(results)
     facts = [*facts, ("The promise", _promise(results)), ("Caution", " ".join(_cautions(results)))]
     steps, command = advice.what_to_do(results), advice.set_options(results)
-    return Headline(Status(tone, label), sentence, tiles, timeline(results), facts, steps, command)
+    return Headline(
+        Status(tone, TITLES.get(label, label)),
+        sentence,
+        tiles,
+        timeline(results),
+        facts,
+        steps,
+        command,
+    )
 
 
 def of_run(results: Results) -> Headline:

@@ -2,7 +2,7 @@
 
 from itertools import groupby
 
-from reports import evidence, statistics, words
+from reports import days, evidence, statistics, words
 from reports.blocks import Timeline
 from reports.results import Results
 
@@ -15,6 +15,7 @@ MEANINGS = {
     "islanded": "Began islanded",
     "absent": "Not tested",
 }
+WORST_FIRST = ("bad", "relaxed", "islanded", "absent", "unsure", "good")
 REPLAYED = {"good": "Probes within the risk", "bad": "Probes above the risk"}
 
 
@@ -25,6 +26,12 @@ def timeline(results: Results) -> Timeline:
         meanings["good"] = "Guaranteed by the plan"
     elif evidence.design(results).replayed:
         meanings |= REPLAYED
+    if days.is_long(results):
+        styles = _worst_of_each_day(styles, total, round(24 / clock.step_h))
+        meanings = {
+            style: f"{text}, {'all day' if style == 'good' else 'at some time of the day'}"
+            for style, text in meanings.items()
+        }
     stretches = []
     for style, group in groupby(range(total), lambda period: styles.get(period, "absent")):
         periods = list(group)
@@ -34,6 +41,16 @@ def timeline(results: Results) -> Timeline:
     parts = 4 if total % 4 == 0 and clock.length_h <= 24 and not clock.start else 2 - total % 2
     ticks = [clock.at(clock.length_h * part / parts) for part in range(parts + 1)]
     return Timeline(stretches, {k: text for k, text in meanings.items() if k in used}, ticks)
+
+
+def _worst_of_each_day(styles: dict[int, str], total: int, per_day: int) -> dict[int, str]:
+    """One period in thousands would be too thin to see."""
+    shown: dict[int, str] = {}
+    for first in range(0, total, per_day):
+        day = range(first, min(first + per_day, total))
+        worst = min((styles.get(period, "absent") for period in day), key=WORST_FIRST.index)
+        shown |= dict.fromkeys(day, worst)
+    return shown
 
 
 def _styles(results: Results) -> dict[int, str]:

@@ -58,7 +58,7 @@ def method_levers(settings: Settings) -> Iterator[Lever]:
 
 def equipment_levers(stated: Settings, units: Settings, needs: Needs) -> Iterator[Lever]:
     """`stated` gives the keys, and `units` the values that were derived for them."""
-    levers = []
+    levers: list[Lever] = []
     for battery, count in _largest(stated.battery, units.battery, "power_mw"):
         each = Needs(needs.power_mw / count, needs.energy_mwh / count)
         levers += _battery_levers(battery, units, each)

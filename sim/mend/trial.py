@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import fields, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -80,7 +81,7 @@ class Trials:
         if not self._rolling or window.stop - window.first == 1:
             return forecast
         fresh = [weather.forecast(period) for period in range(window.first, window.stop)]
-        joined = {}
+        joined: dict[str, Any] = {}
         for name in (field.name for field in fields(forecast)):
             values = getattr(forecast, name)
             if isinstance(values, np.ndarray) and name not in ("samples", "lag_covariance"):

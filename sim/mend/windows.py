@@ -56,8 +56,9 @@ def _recharging(scenario: Scenario, islanded: np.ndarray, shortfalls: pd.DataFra
 
 def _worst_first(failed: list[int], shortfalls: pd.DataFrame, shed_mw: pd.Series) -> list[int]:
     """Each limit's worst period comes before any limit's second worst."""
-    shed = pd.DataFrame({"period": shed_mw.index, "limit": "shed", "amount": shed_mw})
-    rows = pd.concat([shed[shed["amount"] > SHED_MW], shortfalls[list(shed)]], ignore_index=True)
+    names = ["period", "limit", "amount"]
+    shed = [(period, "shed", mw) for period, mw in shed_mw[shed_mw > SHED_MW].items()]
+    rows = pd.DataFrame([*shed, *shortfalls[names].itertuples(index=False)], columns=names)
     rows = rows[rows["period"].isin(failed)].astype({"amount": float})
     ranks = rows.groupby("limit")["amount"].rank(method="first", ascending=False)
     ordered = rows.loc[ranks.sort_values(kind="stable").index, "period"]

@@ -89,8 +89,9 @@ def test_a_schedule_claims_no_test_and_lists_its_window(saved):
 def test_a_shortfall_comes_with_its_hour_and_its_mend(saved):
     # The battery starts empty, and must hold 0.1 MWh.
     page = prose(saved("short"))
-    assert "No guarantee in 2 of 2 periods" in page.header
-    assert "00:00–02:00. Mending it would take up to 0.1 MWh for a battery's least" in page.header
+    assert "cannot be secured against losing the grid in 2 of 2 periods" in page.header
+    assert "charge to reach a battery's minimum (by up to 0.1 MWh)" in page.header
+    assert "battery.bess.initial_mwh: 0 → 0.1" in page.header
     assert "of a plan that breaks limits" in page.header
 
 
@@ -174,7 +175,7 @@ def test_the_chosen_radius_and_its_coverage(copied):
 
 def test_a_sweep_names_the_values_that_held(saved):
     page = prose(saved("sweep"))
-    assert "broken for 1 of 2 values" in page.header
+    assert "Holds for 1 of 2 values With scheduler.formulation = paper: broken" in page.header
     assert "Cheapest value that held secure" in page.header
     assert "With paper: feeder losses" in page.header
     assert "--sweep scheduler.formulation=paper,secure" in page.text

@@ -118,7 +118,7 @@ def test_a_period_without_guarantee_is_not_passed_off_as_secure(capsys):
     assert found["probe_insecure"]["high"] < 0.05
     assert found["verdict"] == "not enough evidence" and found["exposed_periods"] == [0]
     assert found["periods_without_guarantee"] == (~table("periods").guaranteed).sum() > 0
-    assert "00:00" in printed and "MWh would mend it" in printed
+    assert "00:00" in printed and "initial_mwh: 0.1 → 0.2" in printed and "HOLDS" not in printed
     assert command("run", scenario, "--strict", out="strict") == 3
 
 
@@ -260,14 +260,17 @@ def test_a_name_like_a_formula_stays_text():
     assert "'=SUM(A1)_mw" in table("periods") and "'=SUM(A1); bess" in set(table("feeder").devices)
 
 
-def test_a_schedule_prints_its_window_and_prices(capsys):
+def test_a_schedule_prints_its_dispatch_and_then_its_window_and_prices(capsys):
     assert command("schedule", small(), "--strict") == 0
     found, first = summary(), table("periods").iloc[0]
     assert found["status"] == "optimal" and found["bound"] <= found["cost"] + 1e-6
     assert found["cost"] == pytest.approx(table("periods").cost.sum())
     assert -first.export_limit_mw <= first.import_mw <= first.import_limit_mw
-    line = next(line for line in capsys.readouterr().out.splitlines() if "00:00" in line).split()
-    assert line[4:7] == [
+    printed = capsys.readouterr().out.splitlines()
+    dispatch, line = (line.split() for line in printed if line.startswith("00:00"))
+    devices = first[["load_mw", "import_mw", "dg_mw", "bess_mw", "bess_mwh", "wind_mw"]]
+    assert list(map(float, dispatch[1:])) == pytest.approx(list(devices), abs=5e-4)
+    assert line[3:6] == [
         *(f"{first.import_limit_mw:.3f}", first.import_limit_set_by),
         f"{first.marginal_energy_per_mwh:.2f}",
     ]
