@@ -9,9 +9,7 @@ from benchmarks.events import SHORT_WINDOW, Case, best_of, working_mb
 from dynamics.batches import take
 from dynamics.detailed import Events, System, respond, trace
 from scenarios import load_scenario
-from sim.events import detailed_model
-from sim.events.headroom import real_headroom
-from sim.plant.site import site_of
+from sim.events.islanding import judge
 from tests.dynamics.reference import DetailedEvent
 
 EVENTS, LOOPED = 20_000, 12
@@ -21,14 +19,12 @@ TOLERANCES = 10.0 ** -np.arange(2, 9, 0.5)
 
 def islandings(case: Case, count: int) -> tuple[System, Events]:
     """Exchanges spread over the plan's secure window and a fifth beyond it, either way."""
-    outcome = case.operate(case.draw(count))
-    fleet, duration_s = site_of(case.scenario).fleet, case.scenario.settings.dynamics.duration_s
-    events = detailed_model.events(
-        outcome, real_headroom(fleet, outcome, np.zeros(count), duration_s)
-    )
+    model = judge(case.scenario, case.plan, case.operate(case.draw(count)), elapsed_h=0.0).detailed
+    assert model is not None
+    events = model.events
     window_mw = -case.plan.losing_export.limit_mw[0], case.plan.losing_import.limit_mw[0]
     events.import_mw[:] = 1.2 * np.random.default_rng(2).uniform(*window_mw, count)
-    return detailed_model.system(case.scenario, case.plan, 0), events
+    return model.system, events
 
 
 def looped_hz(

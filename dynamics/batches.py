@@ -33,6 +33,23 @@ def in_blocks(draws: int, size: int, compute: Callable[[slice], Batch]) -> Batch
     return replace(first, **joined)
 
 
+def by_pattern(
+    flags: np.ndarray, compute: Callable[[np.ndarray, slice | np.ndarray], Batch]
+) -> Batch:
+    """Join `compute(pattern, rows)` over the distinct rows of [draw, k] flags, in draw order."""
+    if (flags == flags[:1]).all():
+        return compute(flags.any(axis=0), slice(None))
+    patterns, which = np.unique(flags, axis=0, return_inverse=True)
+    rows = [np.flatnonzero(which == index) for index in range(len(patterns))]
+    parts: list[Any] = list(map(compute, patterns, rows))
+    order = np.argsort(np.concatenate(rows))
+    joined = {
+        name: np.concatenate([getattr(part, name) for part in parts])[order]
+        for name in _arrays(parts[0])
+    }
+    return replace(parts[0], **joined)
+
+
 def _arrays(batch: Any) -> dict[str, np.ndarray]:
     values = {field.name: getattr(batch, field.name) for field in fields(batch)}
     return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}

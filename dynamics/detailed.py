@@ -7,7 +7,7 @@ import numpy as np
 
 from dynamics import detailed_run
 from dynamics.batches import in_blocks, take
-from dynamics.detailed_run import Run
+from dynamics.detailed_run import Run, Times
 from dynamics.island import Balance, Island, Unit
 from dynamics.protection import FALL, RISE, Elements
 from dynamics.swing import without_noise
@@ -25,6 +25,8 @@ class System:
     damping_per_hz: float
     """Share of the load that falls away for each hertz."""
     duration_s: float
+    trip_delay_s: float = 0.0
+    """Until the load that opens with the breaker is disconnected."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +40,10 @@ class Events:
     up_mw: np.ndarray
     """[event, unit]: real headroom."""
     down_mw: np.ndarray
+    online: np.ndarray
+    """[event, unit]. One that is not has no headroom either."""
+    tripping_mw: np.ndarray
+    """The part of `load_mw` that opens with the breaker."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +63,7 @@ class Response:
     """Whether droop and damping alone could match the loss."""
     blackout: np.ndarray
     shed_mw: np.ndarray
+    """By the shedding stages."""
     tripped: np.ndarray
     """[event, unit]"""
     settled_mw: np.ndarray
@@ -82,7 +89,8 @@ def trace(system: System, event: Events) -> tuple[np.ndarray, np.ndarray]:
     if len(time_s) > 1:
         return time_s, deviation_hz[first]
     if response.blackout[0]:
-        return np.zeros(2), np.array([0, -np.sign(event.import_mw[0]) * system.relays.collapse_hz])
+        rising = response.rocof_hz_per_s[0, 0] > 0 or event.import_mw[0] < 0
+        return np.zeros(2), np.array([0, system.relays.collapse_hz * (1 if rising else -1)])
     return np.array([0.0, system.duration_s]), np.zeros(2)
 
 
@@ -90,7 +98,7 @@ def _respond(
     system: System, island: Island, events: Events, path: list[tuple[float, float]] | None = None
 ) -> Response:
     relays = system.relays
-    online = np.ones(events.output_mw.T.shape, dtype=bool)
+    online = np.array(events.online.T, order="C")
     balance = Balance(
         lost_mw=without_noise(events.import_mw),
         damping_mw_per_hz=system.damping_per_hz * np.maximum(events.load_mw, 0),
@@ -100,12 +108,11 @@ def _respond(
         inertia_2h=island.inertia_2h(online),
     )
     with np.errstate(all="ignore"):  # no inertia divides by zero, and ends as a blackout
-        covered = island.covers(balance, relays.collapse_hz)
         output_mw, load_mw = events.output_mw.T.copy(), events.load_mw.copy()
-        run = detailed_run.start(island, relays, balance, output_mw, load_mw)
-        detailed_run.integrate(
-            island, relays, run, system.detection_delay_s, system.duration_s, path
-        )
+        run = detailed_run.start(island, relays, balance, output_mw, load_mw, events.tripping_mw)
+        covered = island.covers(detailed_run.once_tripped(run), relays.collapse_hz)
+        times = Times(system.detection_delay_s, system.trip_delay_s, system.duration_s)
+        detailed_run.integrate(island, relays, run, times, path)
         settling_hz = _settle(island, relays, run)
 
     blank = np.where(run.collapsed, np.nan, 0.0)
@@ -122,7 +129,7 @@ def _respond(
         covered=covered,
         blackout=run.collapsed,
         shed_mw=run.shed_share * run.load_mw,
-        tripped=~run.online.T,
+        tripped=events.online & ~run.online.T,
         settled_mw=(settled_mw * (run.online & ~run.collapsed)).T,
     )
 

@@ -1,15 +1,17 @@
 """Integrating the detailed model through its relays' actions.
 
 Fourth-order Runge-Kutta, with a clock for each event. A step ends on the next sampling instant,
-on the detection, or on a relay's due time, so that no switching falls inside a step.
+on the detection, on the load trip or on a relay's due time, so that no switching falls inside it.
 """
 
 from dataclasses import dataclass, fields
+from typing import NamedTuple
 
 import numpy as np
 
 from dynamics.island import Balance, Island
 from dynamics.protection import FALL, FIRST_ROCOF, RISE, Elements
+from dynamics.swing import without_noise
 from scenarios.schema.dynamics import ROCOF_WINDOWS_S
 
 SAMPLE_S = 0.05
@@ -21,6 +23,14 @@ STILL_HZ_PER_S = 1e-4
 SAME_INSTANT_S = 1e-9
 
 
+class Times(NamedTuple):
+    """From the opening of the breaker."""
+
+    detection_s: float
+    trip_s: float
+    duration_s: float
+
+
 @dataclass(eq=False)
 class Run(Balance):
     """A batch of events under way. The last axis of each array is the event."""
@@ -29,6 +39,8 @@ class Run(Balance):
     """Where the event lies in the batch as it was given."""
     output_mw: np.ndarray
     load_mw: np.ndarray
+    tripping_mw: np.ndarray
+    """The part of the load that is yet to open with the breaker."""
     shed_share: np.ndarray
     unshed_damping_mw_per_hz: np.ndarray
     state: np.ndarray
@@ -63,7 +75,12 @@ class Run(Balance):
 
 
 def start(
-    island: Island, relays: Elements, balance: Balance, output_mw: np.ndarray, load_mw: np.ndarray
+    island: Island,
+    relays: Elements,
+    balance: Balance,
+    output_mw: np.ndarray,
+    load_mw: np.ndarray,
+    tripping_mw: np.ndarray,
 ) -> Run:
     events, elements = len(load_mw), len(relays.signal)
     return Run(
@@ -71,6 +88,7 @@ def start(
         index=np.arange(events),
         output_mw=output_mw,
         load_mw=load_mw,
+        tripping_mw=tripping_mw.astype(float),
         shed_share=np.zeros(events),
         unshed_damping_mw_per_hz=balance.damping_mw_per_hz.copy(),
         state=np.zeros((island.rows, events)),
@@ -94,14 +112,15 @@ def integrate(
     island: Island,
     relays: Elements,
     whole: Run,
-    detection_s: float,
-    duration_s: float,
+    times: Times,
     path: list[tuple[float, float]] | None = None,
 ) -> None:
     """Run each event until it is still, lost or out of time. `path` takes the first's points."""
     run, done = whole.only(whole.index), np.zeros(len(whole.index), dtype=bool)
+    duration_s = times.duration_s + times.trip_s
     while len(done):
-        detected = run.time_s >= detection_s - SAME_INSTANT_S
+        _trip_load(run, run.time_s >= times.trip_s - SAME_INSTANT_S)
+        detected = run.time_s >= times.detection_s - SAME_INSTANT_S
         rates, inertia_2h = island.rates(run.state, run, detected)
         stable_s = 1 / island.fastest_mode_per_s(inertia_2h, run)
         _observe(run, relays, np.where(done, run.slopes[0], rates[0]))
@@ -111,15 +130,37 @@ def integrate(
         run.collapsed |= np.abs(run.state[0]) >= relays.collapse_hz
         still = _still(run, rates, inertia_2h, duration_s)
         run.collapsed |= ~still & ~(stable_s >= SHORTEST_STEP_S)
+        still &= run.tripping_mw == 0
         due = (run.due_s <= run.time_s + SAME_INSTANT_S) & ~run.collapsed & ~done
         switched = act(island, relays, run, due)
         done |= run.collapsed | (~switched & (still | (run.time_s >= duration_s - SAME_INSTANT_S)))
 
-        step_s = np.minimum(_time_to_stop_s(run, relays, detected, detection_s), stable_s)
+        # With no inertia and nothing lost, an event only waits for its load to trip.
+        stable_s = np.fmax(stable_s, SHORTEST_STEP_S)
+        step_s = np.minimum(_time_to_stop_s(run, relays, detected, times), stable_s)
         _advance(island, run, rates, np.where(done | switched, 0.0, step_s), detected)
         if 4 * done.sum() >= len(done):
             whole.store(run.only(np.flatnonzero(done)))
             run, done = run.only(np.flatnonzero(~done)), done[~done]
+
+
+def once_tripped(run: Run) -> Balance:
+    """The balance without the load that opens with the breaker, and before any relay acts."""
+    tripped = run.only(run.index) if run.tripping_mw.any() else run
+    _trip_load(tripped, np.True_)
+    return tripped
+
+
+def _trip_load(run: Run, due: np.ndarray | np.bool_) -> None:
+    """Shedding stages take their share of all load alike, so some of it may be off already."""
+    tripped_mw = run.tripping_mw * due
+    if tripped_mw.any():
+        kept = np.where(tripped_mw != 0, 1 - tripped_mw / run.load_mw, 1.0)
+        run.lost_mw = without_noise(run.lost_mw - tripped_mw * (1 - run.shed_share))
+        run.load_mw = run.load_mw - tripped_mw
+        run.tripping_mw = run.tripping_mw - tripped_mw
+        run.damping_mw_per_hz = run.damping_mw_per_hz * kept
+        run.unshed_damping_mw_per_hz = run.unshed_damping_mw_per_hz * kept
 
 
 def _has_former(island: Island, online: np.ndarray) -> np.ndarray:
@@ -208,10 +249,9 @@ def _still(run: Run, rates: np.ndarray, inertia_2h: np.ndarray, duration_s: floa
     return still
 
 
-def _time_to_stop_s(
-    run: Run, relays: Elements, detected: np.ndarray, detection_s: float
-) -> np.ndarray:
-    stop_s = np.minimum((run.sample + 1) * SAMPLE_S, np.where(detected, np.inf, detection_s))
+def _time_to_stop_s(run: Run, relays: Elements, detected: np.ndarray, times: Times) -> np.ndarray:
+    stop_s = np.minimum((run.sample + 1) * SAMPLE_S, np.where(detected, np.inf, times.detection_s))
+    stop_s = np.where(run.tripping_mw != 0, np.minimum(stop_s, times.trip_s), stop_s)
     step_s = np.minimum(stop_s, run.due_s.min(axis=0, initial=np.inf)) - run.time_s
     # A relay quicker than a step could fall due before its pick-up is seen: aim at it.
     for element in np.flatnonzero((relays.signal <= RISE) & (relays.delay_s[:, 0] < SAMPLE_S)):

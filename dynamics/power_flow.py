@@ -10,8 +10,10 @@ P + jQ, with u a squared voltage and ℓ the squared current:
 On a tree these are the exact AC equations. LinDistFlow is the first sweep, with ℓ = 0.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -37,6 +39,8 @@ class Flow:
     branch_mva: np.ndarray
     """[draw, node]: at the busier end of the branch that feeds the node."""
     converged: np.ndarray
+    phasor_pu: np.ndarray
+    """[draw, watched node]: complex voltage, with the slack's angle as zero."""
 
 
 def ac_flow(
@@ -45,12 +49,13 @@ def ac_flow(
     demand_mvar: np.ndarray,
     slack: int = 0,
     slack_voltage_pu: float | None = None,
+    watched: Sequence[int] = (),
 ) -> Flow:
     """The AC flow for net demands given as [draw, node] or [node].
 
     The slack node is held at the feeder's source voltage unless another is given.
     """
-    return _flow(feeder, demand_mw, demand_mvar, slack, slack_voltage_pu, lossless=False)
+    return _flow(feeder, demand_mw, demand_mvar, slack, slack_voltage_pu, watched, lossless=False)
 
 
 def linear_flow(
@@ -59,9 +64,10 @@ def linear_flow(
     demand_mvar: np.ndarray,
     slack: int = 0,
     slack_voltage_pu: float | None = None,
+    watched: Sequence[int] = (),
 ) -> Flow:
     """LinDistFlow: as `ac_flow`, but branches lose nothing and shunts draw as at 1 pu."""
-    return _flow(feeder, demand_mw, demand_mvar, slack, slack_voltage_pu, lossless=True)
+    return _flow(feeder, demand_mw, demand_mvar, slack, slack_voltage_pu, watched, lossless=True)
 
 
 def block_size(feeder: Feeder) -> int:
@@ -70,7 +76,7 @@ def block_size(feeder: Feeder) -> int:
 
 
 @dataclass(frozen=True, eq=False)
-class _Tree:
+class Tree:
     """The feeder seen from its slack, with every transformer ratio referred to node 0."""
 
     slack: int
@@ -88,7 +94,7 @@ class _Tree:
 
 
 @lru_cache(maxsize=16)
-def _tree(feeder: Feeder, slack: int) -> _Tree:
+def tree_from(feeder: Feeder, slack: int) -> Tree:
     turns = np.ones(feeder.nodes)
     for node in range(1, feeder.nodes):
         turns[node] = turns[feeder.parent[node]] * feeder.ratio[node]
@@ -104,7 +110,7 @@ def _tree(feeder: Feeder, slack: int) -> _Tree:
 
     impedance = np.array([feeder.resistance_pu, feeder.reactance_pu]) * turns**2
     impedance[:, 0] = 0.0
-    return _Tree(
+    return Tree(
         slack=slack,
         edges=tuple((node, int(upstream[node])) for node in order),
         upstream=upstream,
@@ -121,24 +127,27 @@ def _flow(
     demand_mvar: np.ndarray,
     slack: int,
     slack_voltage_pu: float | None,
+    watched: Sequence[int],
     lossless: bool,
 ) -> Flow:
     mw, mvar = np.broadcast_arrays(np.atleast_2d(demand_mw), np.atleast_2d(demand_mvar))
     if mw.shape[1] != feeder.nodes or not 0 <= slack < feeder.nodes:
         raise ValueError(f"give a demand for each of the {feeder.nodes} nodes, and one as slack")
-    tree = _tree(feeder, slack)
+    tree = tree_from(feeder, slack)
     voltage_pu = feeder.source_voltage_pu if slack_voltage_pu is None else slack_voltage_pu
     slack_u = float(voltage_pu * tree.turns[slack, 0]) ** 2
 
     def solve(rows: slice) -> Flow:
         demand = np.array([mw[rows].T, mvar[rows].T], dtype=float, order="C")
         with np.errstate(all="ignore"):  # a draw with no solution overflows, and is flagged
-            return _solve(tree, demand, slack_u, lossless)
+            return _solve(tree, demand, slack_u, watched, lossless)
 
     return in_blocks(len(mw), block_size(feeder), solve)
 
 
-def _solve(tree: _Tree, demand: np.ndarray, slack_u: float, lossless: bool) -> Flow:
+def _solve(
+    tree: Tree, demand: np.ndarray, slack_u: float, watched: Sequence[int], lossless: bool
+) -> Flow:
     """Arrays here are [node, draw], so that each step along the tree adds two whole rows."""
     u = np.repeat(tree.turns**2, demand.shape[2], axis=1)
     current2 = np.zeros_like(u)
@@ -149,7 +158,7 @@ def _solve(tree: _Tree, demand: np.ndarray, slack_u: float, lossless: bool) -> F
         sent, new_u = _sweep(tree, drawn, current2, slack_u)
         alive = new_u.min(axis=0) > 0
         if lossless:
-            return _results(tree, demand, sent, new_u, current2, alive)
+            return _results(tree, demand, sent, new_u, current2, alive, watched)
         new_current2 = (sent[0] ** 2 + sent[1] ** 2) / new_u[tree.upstream]
         change = (np.abs(new_current2 - current2) * magnitude).max(axis=0)
         if has_shunts:
@@ -161,11 +170,11 @@ def _solve(tree: _Tree, demand: np.ndarray, slack_u: float, lossless: bool) -> F
             u, current2 = new_u, new_current2
         else:  # a finished draw keeps its iterate, so that its answer ignores its neighbours
             u, current2 = np.where(moving, new_u, u), np.where(moving, new_current2, current2)
-    return _results(tree, demand, sent, new_u, current2, alive & (change <= TOLERANCE))
+    return _results(tree, demand, sent, new_u, current2, alive & (change <= TOLERANCE), watched)
 
 
 def _sweep(
-    tree: _Tree, drawn: np.ndarray, current2: np.ndarray, slack_u: float
+    tree: Tree, drawn: np.ndarray, current2: np.ndarray, slack_u: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Sum the powers towards the slack, then the voltage drops away from it."""
     r, x = tree.impedance
@@ -185,12 +194,13 @@ def _sweep(
 
 
 def _results(
-    tree: _Tree,
+    tree: Tree,
     demand: np.ndarray,
     sent: np.ndarray,
     u: np.ndarray,
     current2: np.ndarray,
     converged: np.ndarray,
+    watched: Sequence[int],
 ) -> Flow:
     received = sent - tree.impedance * current2
     mva = np.sqrt(np.maximum(sent[0] ** 2 + sent[1] ** 2, received[0] ** 2 + received[1] ** 2))
@@ -204,4 +214,20 @@ def _results(
         voltage_pu=(np.sqrt(u) / tree.turns + blank).T,
         branch_mva=(mva[tree.fed_through] + blank).T,
         converged=converged,
+        phasor_pu=(_phasors_pu(tree, sent, u, watched) + blank).T,
     )
+
+
+def _phasors_pu(tree: Tree, sent: np.ndarray, u: np.ndarray, watched: Sequence[int]) -> np.ndarray:
+    """Across a branch, V_downstream = V_upstream·(1 − (r + jx)·(P − jQ) / u_upstream)."""
+    found = np.empty((len(watched), u.shape[1]), dtype=complex)
+    known = {tree.slack: np.sqrt(u[tree.slack])}
+    for row, node in enumerate(watched):
+        path = [node]
+        while path[-1] not in known:
+            path.append(int(tree.upstream[path[-1]]))
+        for above, below in pairwise(reversed(path)):
+            drop = complex(*tree.impedance[:, below, 0]) * (sent[0, below] - 1j * sent[1, below])
+            known[below] = known[above] * (1 - drop * (1 / u[above]))
+        found[row] = known[node] / tree.turns[node]
+    return found

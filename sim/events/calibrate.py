@@ -32,8 +32,11 @@ def for_scheduler(scenario: Scenario) -> Scenario:
         for kind in ("diesel", "battery", "renewable")
     }
     tables["frequency"] = scheduler_frequency(settings)
-    # Switched off, so that calibrating the result again changes nothing.
-    tables["dynamics"] = settings.dynamics.model_copy(update={"calibrate": False})
+    # Switched off, so that calibrating the result again changes nothing. The calibrated ramps
+    # start only once the margin is spent, so they say nothing of the RoCoF's window.
+    tables["dynamics"] = settings.dynamics.model_copy(
+        update={"calibrate": False, "rocof_window_s": 0.0}
+    )
     return replace(scenario, settings=settings.model_copy(update=tables))
 
 

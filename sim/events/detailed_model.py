@@ -1,126 +1,107 @@
 """The plant as the detailed model takes it, and that model's event columns."""
 
-from itertools import compress
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from dynamics import presets, protection
+from dynamics import detailed, presets, protection
 from dynamics.detailed import Events, Response, System
-from dynamics.island import Unit
 from dynamics.swing import FREQUENCY_TOLERANCE, Swing
-from scenarios.scenario import Scenario
-from scenarios.schema import Battery, Diesel, Renewable
 from scenarios.schema.dynamics import ROCOF_WINDOWS_S
-from scheduler.plan import Plan
-from sim.events.calibrate import droop_gain_mw_per_hz
-from sim.events.headroom import Headroom
-from sim.plant.outcome import Outcome
-from sim.plant.requests import scheduled
-from sim.plant.site import site_of
+from sim.events.opening import Opening
+from sim.events.rules import Rules
+from sim.plant.fleet import Fleet
 
 WINDOW_COLUMNS = ("instant", "100ms", "500ms", "1s")
 
 
-def system(scenario: Scenario, plan: Plan, period: int) -> System:
-    settings = scenario.settings
-    nominal_hz = settings.frequency.nominal_hz
-    names = running_names(scenario, plan.diesel_on[period].astype(bool))
-    return System(
-        units=_units(scenario, plan, period),
-        relays=protection.elements(settings.protection, nominal_hz, names),
-        detection_delay_s=settings.dynamics.detection_delay_s,
-        damping_per_hz=settings.dynamics.load_damping / nominal_hz,
-        duration_s=settings.dynamics.duration_s,
-    )
+@dataclass(frozen=True, eq=False)
+class DetailedIslanding:
+    """The draws must share their scheduled reserves and inertia, which set the controls."""
 
+    fleet: Fleet
+    rules: Rules
+    opening: Opening
 
-def events(outcome: Outcome, headroom: Headroom) -> Events:
-    arrays = (outcome.device_mw, headroom.up_mw, headroom.down_mw)
-    return Events(outcome.import_mw, outcome.load_mw, *(mw[:, running(outcome)] for mw in arrays))
+    @cached_property
+    def devices(self) -> np.ndarray:
+        """Those that are the model's units: all but the diesels that are off in every draw."""
+        return np.flatnonzero(self.opening.connected.any(axis=0))
 
+    @property
+    def names(self) -> list[str]:
+        return [self.fleet.names[device] for device in self.devices]
 
-def running(outcome: Outcome) -> np.ndarray:
-    """The devices that are the model's units: all but the diesels that are off."""
-    inverters = outcome.battery_mw.shape[1] + outcome.renewable_mw.shape[1]
-    return np.concatenate([outcome.diesel_on, np.ones(inverters, dtype=bool)])
-
-
-def running_names(scenario: Scenario, diesel_on: np.ndarray) -> list[str]:
-    settings = scenario.settings
-    diesels = compress(settings.diesel, diesel_on)
-    return [device.name for device in (*diesels, *settings.battery, *settings.renewable)]
-
-
-def _units(scenario: Scenario, plan: Plan, period: int) -> list[Unit]:
-    settings = scenario.settings
-    on = plan.diesel_on[period].astype(bool)
-    fleet = site_of(scenario).fleet
-    up_mw, down_mw, virtual = (
-        np.maximum(scheduled(plan, period, field), 0)
-        for field in ("reserve_up_mw", "reserve_down_mw", "inertia_mws_per_hz")
-    )
-
-    def gains(index: int, device: Diesel | Battery | Renewable) -> tuple[float, float, float]:
-        up, down = (droop_gain_mw_per_hz(settings, device, mw[index]) for mw in (up_mw, down_mw))
-        return up, down, device.deadband_hz
-
-    def governor(index: int, diesel: Diesel) -> Unit:
-        # With no governor lag, the rate limit acts on the engine's.
-        lags_s = [lag_s for lag_s in (diesel.governor_lag_s, diesel.engine_lag_s) if lag_s > 0]
-        return Unit(
-            *gains(index, diesel),
-            lag_s=lags_s[0],
-            rate_mw_per_s=diesel.governor_rate_mw_per_s or np.inf,
-            second_lag_s=sum(lags_s[1:]),
-            physical_mws_per_hz=fleet.physical_mws_per_hz[index],
-            forms_grid=True,
+    @cached_property
+    def system(self) -> System:
+        rules, opening, nominal_hz = self.rules, self.opening, self.rules.limits.nominal_hz
+        held = (opening.reserve_up_mw, opening.reserve_down_mw, opening.virtual_mws_per_hz)
+        return System(
+            units=[rules.controls.unit(k, *(each[0, k] for each in held)) for k in self.devices],
+            relays=protection.elements(rules.protection, nominal_hz, self.names),
+            detection_delay_s=rules.dynamics.detection_delay_s,
+            damping_per_hz=rules.dynamics.load_damping / nominal_hz,
+            duration_s=rules.dynamics.duration_s,
+            trip_delay_s=rules.islanding.trip_delay_s,
         )
 
-    def inverter(index: int, device: Battery | Renewable) -> Unit:
-        return Unit(
-            *gains(index, device),
-            lag_s=device.response_lag_s,
-            virtual_mws_per_hz=virtual[index],
-            measurement_s=0.0 if device.grid_forming else device.measurement_delay_s,
-            forms_grid=fleet.can_form[index],
+    @cached_property
+    def events(self) -> Events:
+        opening = self.opening
+        arrays = (opening.output_mw, opening.up_mw, opening.down_mw, opening.connected)
+        output_mw, up_mw, down_mw, online = (values[:, self.devices] for values in arrays)
+        return Events(
+            opening.import_mw,
+            opening.load_mw,
+            output_mw,
+            up_mw,
+            down_mw,
+            online,
+            opening.tripping_mw,
         )
 
-    inverters: list[Battery | Renewable] = [*settings.battery, *settings.renewable]
-    units = [governor(index, diesel) for index, diesel in enumerate(settings.diesel) if on[index]]
-    return units + [inverter(index, device) for index, device in enumerate(inverters, len(on))]
+    @cached_property
+    def response(self) -> Response:
+        return detailed.respond(self.system, self.events)
 
+    def trace(self) -> tuple[np.ndarray, np.ndarray]:
+        return detailed.trace(self.system, self.events)
 
-def swing(scenario: Scenario, response: Response) -> Swing:
-    window = ROCOF_WINDOWS_S.index(scenario.settings.dynamics.rocof_window_s)
-    return Swing(
-        rocof_hz_per_s=response.rocof_hz_per_s[:, window],
-        deviation_hz=response.deviation_hz,
-        deviation_time_s=response.deviation_time_s,
-        covered=response.covered,
-    )
+    def swing(self) -> Swing:
+        response = self.response
+        window = ROCOF_WINDOWS_S.index(self.rules.dynamics.rocof_window_s)
+        return Swing(
+            rocof_hz_per_s=response.rocof_hz_per_s[:, window],
+            deviation_hz=response.deviation_hz,
+            deviation_time_s=response.deviation_time_s,
+            covered=response.covered,
+        )
 
+    def settled_mw(self) -> np.ndarray:
+        settled_mw = np.zeros_like(self.opening.output_mw)
+        settled_mw[:, self.devices] = self.response.settled_mw
+        return settled_mw
 
-def outcomes(response: Response, converged: np.ndarray) -> np.ndarray:
-    """A feeder whose power flow has no solution has collapsed before the breaker opens."""
-    names = np.array(["seamless", "shedding", "blackout"], dtype=object)
-    return names[np.where(response.blackout | ~converged, 2, response.shed_mw > 0)]
+    def relays_cut_load(self) -> np.ndarray:
+        response = self.response
+        return (response.shed_mw > 0) | (response.blackout & response.tripped.any(axis=1))
 
-
-def frequency_columns(scenario: Scenario, response: Response) -> dict[str, np.ndarray]:
-    settings = scenario.settings
-    settling_hz = settings.frequency.nominal_hz + response.settling_hz
-    lowest_hz, highest_hz = settings.frequency.nominal_hz + response.extremes_hz.T
-    level = presets.ride_through(settings.protection)
-    rocof_hz_per_s = response.rocof_hz_per_s[:, ROCOF_WINDOWS_S.index(level.window_s)]
-    return {
-        "settling_hz": settling_hz,
-        **{
-            f"rocof_{window}_hz_per_s": values
-            for window, values in zip(WINDOW_COLUMNS, response.rocof_hz_per_s.T, strict=True)
-        },
-        "ride_through_exceeded": (lowest_hz < level.transient_hz[0])
-        | (highest_hz > level.transient_hz[1])
-        | (settling_hz < level.continuous_hz[0])
-        | (settling_hz > level.continuous_hz[1])
-        | (np.abs(rocof_hz_per_s) > level.rocof_hz_per_s + FREQUENCY_TOLERANCE),
-    }
+    def columns(self) -> dict[str, np.ndarray]:
+        response, nominal_hz = self.response, self.rules.limits.nominal_hz
+        settling_hz = nominal_hz + response.settling_hz
+        lowest_hz, highest_hz = nominal_hz + response.extremes_hz.T
+        level = presets.ride_through(self.rules.protection)
+        rocof_hz_per_s = response.rocof_hz_per_s[:, ROCOF_WINDOWS_S.index(level.window_s)]
+        return {
+            "settling_hz": settling_hz,
+            **{
+                f"rocof_{window}_hz_per_s": values
+                for window, values in zip(WINDOW_COLUMNS, response.rocof_hz_per_s.T, strict=True)
+            },
+            "ride_through_exceeded": (lowest_hz < level.transient_hz[0])
+            | (highest_hz > level.transient_hz[1])
+            | (settling_hz < level.continuous_hz[0])
+            | (settling_hz > level.continuous_hz[1])
+            | (np.abs(rocof_hz_per_s) > level.rocof_hz_per_s + FREQUENCY_TOLERANCE),
+        }

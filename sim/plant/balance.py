@@ -30,9 +30,10 @@ def solve_flow(
 ) -> Flow:
     """The plant's flow. Where it has no solution, lossless figures stand in, still flagged."""
     feeder = site.feeder
-    mw, mvar = _net_demand(site, injections, slack)
+    mw, mvar = net_demand(site, injections, slack)
     solver = ac_flow if site.ac else linear_flow
-    flow = solver(feeder, mw, mvar, slack, voltage_pu)
+    watched = [] if site.paper else site.fleet.nodes[: site.fleet.batteries.stop].tolist()
+    flow = solver(feeder, mw, mvar, slack, voltage_pu, watched)
     failed = ~flow.converged
     if failed.any():
         stand_in = linear_flow(feeder, mw[failed], mvar[failed], slack, voltage_pu)
@@ -41,10 +42,11 @@ def solve_flow(
         flow.slack_mvar[failed] = mvar[failed].sum(axis=1) + feeder.shunt_mvar.sum()
         flow.voltage_pu[failed] = np.nan_to_num(stand_in.voltage_pu)
         flow.branch_mva[failed] = np.nan_to_num(stand_in.branch_mva)
+        flow.phasor_pu[failed] = 1.0
     return flow
 
 
-def _net_demand(site: Site, injections: Injections, slack: int) -> tuple[np.ndarray, np.ndarray]:
+def net_demand(site: Site, injections: Injections, slack: int = 0) -> tuple[np.ndarray, np.ndarray]:
     """Built as [node, draw], which is how the sweep reads it."""
     feeder, draws = site.feeder, len(injections.sink_mw)
     mw = np.repeat(-feeder.static_mw[:, None].astype(float), draws, axis=1)
@@ -83,7 +85,7 @@ def balance_island(
     wanted_pu = np.nan_to_num(planned_voltage_pu[slack], nan=1.0)
     voltage_pu = min(max(wanted_pu, feeder.voltage_min_pu[slack]), feeder.voltage_max_pu[slack])
     # The lossless gap first: the whole of it might be more than the AC flow can carry.
-    extra_mw = _net_demand(site, planned, slack)[0].sum(axis=1)
+    extra_mw = net_demand(site, planned, slack)[0].sum(axis=1)
     for _ in range(MAX_ROUNDS):
         moved = _share_out(site, requests, planned, extra_mw)
         flow = solve_flow(site, moved, slack, voltage_pu)
@@ -151,4 +153,5 @@ def _darken(
         voltage_pu=flow.voltage_pu * alive,
         branch_mva=flow.branch_mva * alive,
         converged=flow.converged,
+        phasor_pu=flow.phasor_pu * alive,
     )

@@ -28,6 +28,10 @@ class Fleet:
     rating_mw: np.ndarray
     can_form: np.ndarray
     """Whether it can set an island's voltage and frequency: a diesel or a grid-forming battery."""
+    apparent_mva: np.ndarray
+    """This and the next two are zero for a renewable, which only follows the grid."""
+    reactance_pu: np.ndarray
+    overload_pu: np.ndarray
     energy_cost_per_mwh: np.ndarray
     reserve_cost_per_mwh: np.ndarray
     inertia_cost_per_mwh: np.ndarray
@@ -40,6 +44,10 @@ class Fleet:
     start_stop_ramp_mw: np.ndarray
     start_delay_s: np.ndarray
     loading_time_s: np.ndarray
+    start_failure_probability: np.ndarray
+    standby: np.ndarray
+    fuel_l_per_mwh: np.ndarray
+    fuel_l_per_hour: np.ndarray
     physical_mws_per_hz: np.ndarray
     start_cost: np.ndarray
     stop_cost: np.ndarray
@@ -62,6 +70,10 @@ class Fleet:
     @property
     def kinds(self) -> tuple[slice, slice, slice]:
         return self.diesels, self.batteries, self.renewables
+
+    @property
+    def inverters(self) -> slice:
+        return slice(self.batteries.start, self.renewables.stop)
 
     def connected(self, online: np.ndarray) -> np.ndarray:
         """Along the device axis: every inverter, and the diesels that are on line."""
@@ -104,14 +116,26 @@ class Fleet:
         discharge_mw = np.maximum(battery_mw, 0) / self.discharge_efficiency
         return start_mwh + (charge_mw - discharge_mw) * hours
 
+    def range_mvar(self, online: np.ndarray, output_mw: np.ndarray) -> Range:
+        """[draw, device]. Active power has the first call on a battery's apparent power, and a
+        renewable keeps its power factor."""
+        lowest_mvar, highest_mvar = np.empty((2, *output_mw.shape))
+        diesels, batteries, renewables = self.kinds
+        lowest_mvar[:, diesels], highest_mvar[:, diesels] = self.diesel_range_mvar(online)
+        spare = np.maximum(self.apparent_mva[batteries] ** 2 - output_mw[:, batteries] ** 2, 0)
+        highest_mvar[:, batteries] = np.sqrt(spare)
+        lowest_mvar[:, batteries] = -highest_mvar[:, batteries]
+        highest_mvar[:, renewables] = output_mw[:, renewables] * self.mvar_per_mw
+        lowest_mvar[:, renewables] = highest_mvar[:, renewables]
+        return lowest_mvar, highest_mvar
+
     def reactive_mvar(
         self, online: np.ndarray, asked_mvar: np.ndarray, output_mw: np.ndarray
     ) -> np.ndarray:
-        """Diesels stay within their limits, and renewables keep their power factor."""
-        mvar = asked_mvar.copy()
-        mvar[:, self.diesels] = np.clip(mvar[:, self.diesels], *self.diesel_range_mvar(online))
-        mvar[:, self.renewables] = output_mw[:, self.renewables] * self.mvar_per_mw
-        return mvar
+        return np.clip(asked_mvar, *self.range_mvar(online, output_mw))
+
+    def burn_l_per_hour(self, on: np.ndarray, diesel_mw: np.ndarray) -> float:
+        return float(self.fuel_l_per_hour @ on + self.fuel_l_per_mwh @ diesel_mw)
 
 
 def build_fleet(settings: Settings, device_nodes: Mapping[str, int]) -> Fleet:
@@ -134,6 +158,7 @@ def build_fleet(settings: Settings, device_nodes: Mapping[str, int]) -> Fleet:
         physical_mws_per_hz=_column(diesels, "inertia_s")
         * p_max_mw
         / settings.frequency.nominal_hz,
+        standby=_column(diesels, "standby") > 0,
         mvar_per_mw=np.tan(np.arccos(_column(renewables, "power_factor"))),
         **{key: _column(devices, key) for key in _DEVICE_KEYS},
         **{key: _column(diesels, key) for key in _DIESEL_KEYS},
@@ -141,10 +166,14 @@ def build_fleet(settings: Settings, device_nodes: Mapping[str, int]) -> Fleet:
     )
 
 
-_DEVICE_KEYS = ("energy_cost_per_mwh", "reserve_cost_per_mwh", "inertia_cost_per_mwh")
+_DEVICE_KEYS = (
+    *("apparent_mva", "reactance_pu", "overload_pu"),
+    *("energy_cost_per_mwh", "reserve_cost_per_mwh", "inertia_cost_per_mwh"),
+)
 _DIESEL_KEYS = (
     *("p_min_mw", "q_min_mvar", "q_max_mvar", "ramp_mw_per_hour", "start_stop_ramp_mw"),
     *("start_delay_s", "loading_time_s", "start_cost", "stop_cost", "no_load_cost_per_hour"),
+    *("start_failure_probability", "fuel_l_per_mwh", "fuel_l_per_hour"),
 )
 _BATTERY_KEYS = ("energy_min_mwh", "energy_max_mwh", "charge_efficiency", "discharge_efficiency")
 

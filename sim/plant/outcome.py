@@ -34,11 +34,15 @@ class Outcome:
     renewable_mw: np.ndarray
     device_mvar: np.ndarray
     """[draw, device]"""
+    terminal_pu: np.ndarray
+    """[draw, diesel or battery]: complex voltage. It has no columns under `paper`."""
     available_mw: np.ndarray
     battery_mwh: np.ndarray
     """At the end of the period."""
     withheld_mw: np.ndarray
     """What the batteries were asked for, within their ratings, and had no energy or room for."""
+    served_scale: np.ndarray
+    """[draw, load group]: the factor on the group's MW and Mvar at each node."""
     served_mw: np.ndarray
     """[draw, load group]"""
     unserved_mw: np.ndarray
@@ -111,9 +115,11 @@ def follow(
         battery_mw=battery_mw,
         renewable_mw=renewable_mw,
         device_mvar=given.device_mvar,
+        terminal_pu=flow.phasor_pu,
         available_mw=conditions.available_mw,
         battery_mwh=site.fleet.stored_mwh(before.battery_mwh, battery_mw, hours),
         withheld_mw=withheld_mw(site.fleet, requests),
+        served_scale=given.served_scale,
         served_mw=given.served_scale * totals_mw,
         unserved_mw=(conditions.load_scale - given.served_scale) * totals_mw,
         import_mw=flow.slack_mw,

@@ -17,6 +17,11 @@ class Site:
     load_groups: tuple[LoadGroup, ...]
     group_mw: np.ndarray
     """The whole load of each group, when its scale is 1."""
+    group_mvar: np.ndarray
+    group_trips: np.ndarray
+    """Whether each group opens with the breaker."""
+    tank_l: float
+    """Infinite when fuel is not limited."""
     ac: bool
     """False for the lossless flow."""
     substation_mva: float
@@ -38,6 +43,9 @@ def site_of(scenario: Scenario) -> Site:
             feeder=scenario.feeder,
             load_groups=scenario.load_groups,
             group_mw=np.array([group.mw.sum() for group in scenario.load_groups]),
+            group_mvar=np.array([group.mvar.sum() for group in scenario.load_groups]),
+            group_trips=np.array([group.trips for group in scenario.load_groups]),
+            tank_l=np.inf if settings.fuel.tank_l is None else settings.fuel.tank_l,
             ac=settings.plant.power_flow == "ac",
             substation_mva=settings.grid.limit_mva or np.inf,
             rocof_limit_hz_per_s=settings.frequency.rocof_limit_hz_per_s,

@@ -52,7 +52,7 @@ class DetailedEvent:
 
     @classmethod
     def of(cls, system, events, index):
-        return cls(system, *(values[index].tolist() for values in vars(events).values()))
+        return cls(system, *(values[index].tolist() for values in list(vars(events).values())[:5]))
 
     def derivative(self, _, y, detected):
         y = y.tolist()

@@ -20,12 +20,18 @@ def system_of(*units, detection_s=0.0, damping_per_hz=0.0, duration_s=30.0, **pr
     return System(units, relays, detection_s, damping_per_hz, duration_s)
 
 
-def events_of(system, import_mw, output_mw=0.5, up_mw=9.0, down_mw=9.0):
+def events_of(system, import_mw, output_mw=0.5, up_mw=9.0, down_mw=9.0, tripping_mw=0.0):
     """With 2 MW of load."""
     import_mw = np.atleast_1d(import_mw).astype(float)
     shape = (len(import_mw), len(system.units))
     arrays = (np.broadcast_to(mw, shape) for mw in (output_mw, up_mw, down_mw))
-    return Events(import_mw, np.full(len(import_mw), 2.0), *arrays)
+    return Events(
+        import_mw,
+        np.full(len(import_mw), 2.0),
+        *arrays,
+        np.ones(shape, bool),
+        np.full(len(import_mw), tripping_mw),
+    )
 
 
 def random_case(seed):

@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from dynamics.swing import RampEvents, ramp_deviation_hz, ramp_swing
+from dynamics.swing import RampEvents, ramp_swing, solve_ramps
 from scenarios.schema import Frequency
 from tests.dynamics.reference import ramp_event
 
@@ -21,7 +21,7 @@ def one(*values):
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["case"][:40])
 def test_exact_cases(case):
-    event = one(*(case[name] for name in RampEvents.__dataclass_fields__))
+    event = one(*(case[name] for name in list(RampEvents.__dataclass_fields__)[:4]))
     swing = ramp_swing(event, Frequency(**{name: float(case[name]) for name in TIMES}))
     for name in ("rocof_hz_per_s", "deviation_hz", "deviation_time_s"):
         exact = float(case[name] or "nan")
@@ -43,12 +43,14 @@ def test_agrees_with_solve_ivp(seed):
 
 def test_the_trace_is_held_once_the_response_matches_the_loss():
     # After 1 s: (0.2 − 0.15/2 − 0.1·0.8²/16) MW s over 2·0.25.
-    deviation_hz = ramp_deviation_hz(one(0.2, 0.25, 0.1, 0.15), LIMITS, np.array([0, 1, 4.2, 60]))
+    deviation_hz = solve_ramps(one(0.2, 0.25, 0.1, 0.15), LIMITS).deviation_hz(
+        np.array([0, 1, 4.2, 60])
+    )
     assert deviation_hz == pytest.approx([0, -0.242, -0.37, -0.37])
 
 
 def test_the_trace_runs_on_when_the_reserve_is_short():
-    deviation_hz = ramp_deviation_hz(one(-0.3, 0.5, 0, 0.2), LIMITS, np.array([1.0, 21.0]))
+    deviation_hz = solve_ramps(one(-0.3, 0.5, 0, 0.2), LIMITS).deviation_hz(np.array([1.0, 21.0]))
     assert deviation_hz == pytest.approx([0.2, 2.2])
 
 

@@ -37,7 +37,8 @@ def test_a_worked_event_with_its_trace_and_aftermath():
     assert row(columns, "secure", "broken_limits", "cause") == (True, "", "")
 
     time_s, deviation_hz = trace(scenario, plan, outcome)
-    assert (time_s[deviation_hz.argmin()], deviation_hz.min()) == pytest.approx((4.2, -0.37))
+    lowest = deviation_hz.round(12).argmin()
+    assert (time_s[lowest], deviation_hz[lowest]) == pytest.approx((4.2, -0.37))
     left = aftermath(scenario, plan, outcome)
     assert left.outcome == "seamless"
     assert [*left.diesel_mw, *left.battery_mw, *left.renewable_mw] == pytest.approx(
@@ -61,11 +62,12 @@ def test_each_event_gets_the_reserve_and_promise_of_its_own_direction():
         ({"dg": {"mw": 1.0, **GENEROUS}}, (0.2, 0, 0), (0.2, 0.8, 0)),  # its mass needs no room
         ({"bess": {"mw": -0.2, **GENEROUS}}, (0, 0, 0.5), (0, 0, 0.1)),  # stopping a charge counts
         ({"wind": {"mw": 0.4, **GENEROUS}}, (0, 0, 0.1), (0, 0, 0.4)),
-        # At 0.5 Hz/s, 0.15 MW s/Hz takes the first 0.15 MW.
+        # Of a 3.1 MW loss the wind has room for 0.1 and the diesel's mass takes 3.0, so the wind
+        # counts as a thirtieth of that mass. Of a 2.9 MW surplus they take 0.4 and 2.5.
         (
-            {"wind": {"mw": 0.4, "inertia_mws_per_hz": 0.15, **GENEROUS}},
-            (0.1, 0, 0),
-            (0.15, 0, 0.25),
+            {"dg": {"mw": 0.5}, "wind": {"mw": 0.4, "inertia_mws_per_hz": 0.15, **GENEROUS}},
+            (0.2 * 3.1 / 3.0, 0, 0.1),
+            (0.2 * 2.9 / 2.5, 0, 0.4),
         ),
         ({"bess": {"reserve_up_mw": 0.05}}, (0, 0, 0.05), (0, 0, 0)),  # never more than scheduled
     ],

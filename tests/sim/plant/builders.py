@@ -116,6 +116,7 @@ def hand_plan(scenario, periods=1, hours=1.0, worst_mw=0.0, **values):
         ),
         "shed_share": each_period(0.0, groups),
         "import_mw": scenario.feeder.load_mw.sum() - supply_mw,
+        "import_mvar": each_period(0.0),
         "import_std_mw": each_period(0.0),
         "loss_mw": each_period(0.0),
         "voltage_pu": each_period(1.0, scenario.feeder.nodes),
