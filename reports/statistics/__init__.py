@@ -3,17 +3,16 @@
 from reports.statistics.intervals import (
     CONFIDENCE,
     Design,
-    Mean,
     Rate,
-    mean,
     probe_counts,
     rate,
     rates_by_period,
     tally,
 )
+from reports.statistics.means import Mean, mean
 from reports.statistics.outages import outage_summary, survival_by_length, survival_by_start_hour
 from reports.statistics.paired import Difference, paired_difference
-from reports.statistics.stopping import Look, looks
+from reports.statistics.stopping import stops
 from reports.statistics.verdict import BROKEN, HOLDS, UNDECIDED, Verdict, judge
 
 __all__ = [
@@ -23,18 +22,17 @@ __all__ = [
     "UNDECIDED",
     "Design",
     "Difference",
-    "Look",
     "Mean",
     "Rate",
     "Verdict",
     "judge",
-    "looks",
     "mean",
     "outage_summary",
     "paired_difference",
     "probe_counts",
     "rate",
     "rates_by_period",
+    "stops",
     "survival_by_length",
     "survival_by_start_hour",
     "tally",

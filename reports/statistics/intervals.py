@@ -1,4 +1,4 @@
-"""Intervals for shares and means of events that are not all independent.
+"""Intervals for shares of events that are not all independent.
 
 A share's interval is Clopper and Pearson's, on an effective number of events. That number is at
 most the count of independent draws behind the events, and smaller still when whole runs, or whole
@@ -16,9 +16,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import betaincinv, ndtri, stdtrit
 
+from reports.statistics.stopping import MIN_RUNS, tail_at
+
 CONFIDENCE = 0.95
-MIN_RUNS = 10
-"""With fewer runs their spread cannot be estimated, and intervals are given the states visited."""
 
 Basis = Literal["runs", "states", "hours"]
 
@@ -64,19 +64,6 @@ class Rate:
         return asdict(self)
 
 
-@dataclass(frozen=True)
-class Mean:
-    """A mean, with Student's interval where at least two independent values give one."""
-
-    count: int
-    mean: float | None
-    low: float | None
-    high: float | None
-
-    def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
-
-
 def tally(events: pd.DataFrame, failed: ArrayLike) -> pd.DataFrame:
     """Counts from a table of events. Without `run` it is one run; without `kind`, no probes."""
     rows = pd.DataFrame(
@@ -104,9 +91,25 @@ def rate(
     confidence: float = CONFIDENCE,
     *,
     given_states: bool = False,
+    open_ended: bool = False,
 ) -> Rate:
-    """The share of failures. `given_states` leaves out the spread between runs."""
-    return _rate(_matrix(counts), design, confidence, given_states)
+    """The share of failures. `given_states` leaves out the spread between runs.
+
+    `open_ended` is for a campaign, to which runs may be added: its intervals at every number of
+    runs then hold all at once.
+    """
+    matrix = _matrix(counts)
+    tail = _tail(matrix, design, confidence, open_ended)
+    return _rate(matrix, design, confidence, tail, given_states)
+
+
+def _tail(counts: np.ndarray, design: Design, confidence: float, open_ended: bool) -> float:
+    tail = (1 - confidence) / 2
+    if not open_ended:
+        return tail
+    # More runs of replayed data sharpen each hour's share, but add no hours. Their errors are
+    # nearly all those of the first run, and half the budget covers the rest.
+    return tail / 2 if design.replayed else tail_at(max(len(np.unique(counts[0])), 1), tail)
 
 
 def _matrix(counts: pd.DataFrame) -> np.ndarray:
@@ -114,25 +117,30 @@ def _matrix(counts: pd.DataFrame) -> np.ndarray:
     return np.array([counts[name].to_numpy(dtype=np.int64) for name in names])
 
 
-def _rate(counts: np.ndarray, design: Design, confidence: float, given_states: bool) -> Rate:
+def _rate(
+    counts: np.ndarray, design: Design, confidence: float, tail: float, given_states: bool
+) -> Rate:
     run, period, events, probes, failures = counts
     basis: Basis = "hours" if design.replayed else "states"
-    total, failed, tail = int(events.sum()), int(failures.sum()), (1 - confidence) / 2
+    total, failed = int(events.sum()), int(failures.sum())
     if total == 0:
         return Rate(0, 0, None, 0.0, 1.0, basis, 0.0, 1.0, confidence)
     share = failed / total
     if design.replayed:
         hour = design.data_hour(period)
-        size, group = _equal_units(_sums(hour, events)), _stretches(hour)
+        size, group = _equal_units(sums_by(hour, events)), _stretches(hour)
     else:
         # The real islandings of one period all meet the same weather: together they are one draw.
         size, group = total**2 / float(np.sum(probes + (events - probes) ** 2.0)), run
-    group_events, group_failures = _sums(group, events), _sums(group, failures)
+    group_events, group_failures = sums_by(group, events), sums_by(group, failures)
     enough_groups = np.count_nonzero(group_events) >= (3 if design.replayed else MIN_RUNS)
-    if enough_groups and 0 < failed < total and not given_states:
+    spread = enough_groups and 0 < failed < total and not given_states
+    if spread:
         size = min(size, _size_from_spread(group_events, group_failures, tail))
         basis = "hours" if design.replayed else "runs"
     low, high = binomial_interval(share * size, size, tail)
+    if spread and not design.replayed:
+        high = max(high, _high_with_worst_run_again(group_events, group_failures, size, tail))
     groups = _equal_units(group_events)
     ceiling = max(high, binomial_interval(share * groups, groups, tail)[1])
     return Rate(total, failed, share, low, high, basis, size, ceiling, confidence)
@@ -144,14 +152,20 @@ def rates_by_period(
     confidence: float = CONFIDENCE,
     *,
     given_states: bool = False,
+    open_ended: bool = False,
+    together: bool = True,
 ) -> pd.DataFrame:
-    """A `Rate` for each period. The intervals hold all at once, by Bonferroni's inequality."""
+    """A `Rate` for each period. The intervals hold `together`, by Bonferroni's inequality."""
     matrix = _matrix(counts)
     matrix = matrix[:, np.argsort(matrix[1], kind="stable")]
     periods, starts = np.unique(matrix[1], return_index=True)
     parts = np.split(matrix, starts[1:], axis=1) if len(periods) else []
-    each = 1 - (1 - confidence) / max(sum(part[2].any() for part in parts), 1)
-    rates = [_rate(part, design, each, given_states) for part in parts]
+    tested = max(sum(part[2].any() for part in parts), 1) if together else 1
+    each = 1 - (1 - confidence) / tested
+    rates = [
+        _rate(part, design, each, _tail(part, design, each, open_ended), given_states)
+        for part in parts
+    ]
     columns = {field.name: [getattr(r, field.name) for r in rates] for field in fields(Rate)}
     return pd.DataFrame({"period": periods, **columns, "share": np.array(columns["share"], float)})
 
@@ -164,26 +178,7 @@ def binomial_interval(failures: float, trials: float, tail: float) -> tuple[floa
     return low, high
 
 
-def mean(
-    values: ArrayLike, groups: ArrayLike | None = None, confidence: float = CONFIDENCE
-) -> Mean:
-    """The mean of values, of which those with the same label in `groups` may be dependent."""
-    numbers = np.asarray(values, dtype=float)
-    labels = np.arange(len(numbers)) if groups is None else np.asarray(groups)
-    known = np.isfinite(numbers)
-    numbers, labels = numbers[known], labels[known]
-    if len(numbers) == 0:
-        return Mean(0, None, None, None)
-    average = float(numbers.mean())
-    sizes = _sums(labels, np.ones(len(numbers)))
-    if len(sizes) < 2:
-        return Mean(len(numbers), average, None, None)
-    error = np.sqrt(_ratio_variance(sizes, _sums(labels, numbers)))
-    half = float(stdtrit(len(sizes) - 1, (1 + confidence) / 2) * error)
-    return Mean(len(numbers), average, average - half, average + half)
-
-
-def _sums(labels: np.ndarray, values: np.ndarray) -> np.ndarray:
+def sums_by(labels: np.ndarray, values: np.ndarray) -> np.ndarray:
     return np.bincount(np.unique(labels, return_inverse=True)[1], weights=values)
 
 
@@ -212,3 +207,13 @@ def _size_from_spread(events: np.ndarray, failures: np.ndarray, tail: float) -> 
         return np.inf
     estimated = (ndtri(tail) / stdtrit(len(events) - 1, tail)) ** 2
     return float(share * (1 - share) / variance * estimated)
+
+
+def _high_with_worst_run_again(
+    events: np.ndarray, failures: np.ndarray, size: float, tail: float
+) -> float:
+    """Where a few runs hold most failures, a sample tends to have too few of those runs."""
+    worst = np.argmax(failures - events * failures.sum() / events.sum())
+    events, failures = np.append(events, events[worst]), np.append(failures, failures[worst])
+    size = min(size, _size_from_spread(events, failures, tail))
+    return binomial_interval(failures.sum() / events.sum() * size, size, tail)[1]

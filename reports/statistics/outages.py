@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from reports.statistics.intervals import CONFIDENCE, DRAWN, Design, Mean, Rate, mean, rate, tally
+from reports.statistics.intervals import CONFIDENCE, DRAWN, Design, Rate, rate, tally
+from reports.statistics.means import Mean, mean
 
 OUTCOMES = ("seamless", "shedding", "blackout")
 SURVIVAL_COLUMNS = ["outages", "survived", "share", "low", "high"]
@@ -16,11 +17,16 @@ INSTANT_H = 1e-9
 
 
 def outage_summary(
-    outages: pd.DataFrame, runs: int = 1, design: Design = DRAWN, confidence: float = CONFIDENCE
+    outages: pd.DataFrame,
+    runs: int = 1,
+    design: Design = DRAWN,
+    confidence: float = CONFIDENCE,
+    load_mwh: float = np.inf,
 ) -> dict[str, Any]:
     """Each outcome's share and the energy not served, as the entry `outages` of `summary.json`.
 
     In each share, `failures` counts the outages of that kind. `runs` includes runs with no outage.
+    `load_mwh` is the whole load of a run, and so the most that one could lose.
     """
     if outages.empty:
         return {"count": 0}
@@ -35,8 +41,8 @@ def outage_summary(
         per_run = np.pad(per_run, (0, max(runs - len(per_run), 0)))
         summary[name] = {
             "total": float(per_run.sum()),
-            "per_outage": _energy(mean(outages[name], run, confidence)).to_dict(),
-            "per_run": _energy(mean(per_run, None, confidence)).to_dict(),
+            "per_outage": _energy(mean(outages[name], run, confidence, (0, load_mwh))).to_dict(),
+            "per_run": _energy(mean(per_run, None, confidence, (0, load_mwh))).to_dict(),
         }
     return summary
 
@@ -89,7 +95,5 @@ def _survival(
 
 
 def _energy(found: Mean) -> Mean:
-    """Energy is never negative; and having seen none lost puts no bound on how much could be."""
-    if found.low is None:
-        return found
-    return replace(found, low=max(found.low, 0.0), high=found.high or None)
+    """Having seen no energy lost puts no bound on how much could be."""
+    return replace(found, high=found.high or None)

@@ -30,13 +30,15 @@ def paired_difference(
     better: pd.DataFrame,
     design: Design = DRAWN,
     confidence: float = CONFIDENCE,
+    *,
+    open_ended: bool = False,
 ) -> Difference:
     """From counts of the pairs that got worse, and of those that got better.
 
     Pairs that agree add no noise, which is the gain of common random numbers. The two shares'
     margins are added, so that the interval is wide enough however they are correlated.
     """
-    up, down = rate(worse, design, confidence), rate(better, design, confidence)
+    up, down = (rate(each, design, confidence, open_ended=open_ended) for each in (worse, better))
     change = (up.failures - down.failures) / up.events if up.events else None
     low, high = up.low - down.high, up.high - down.low
     return Difference(up.events, up.failures, down.failures, change, low, high)

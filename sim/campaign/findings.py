@@ -9,7 +9,7 @@ import pandas as pd
 
 from reports import load_results, statistics
 from reports.layout import TEXT, read_table
-from reports.statistics import Design, Look, Verdict
+from reports.statistics import Design, Verdict
 from sim.campaign.finished_runs import Evidence, gather
 from sim.campaign.folder import save_conclusions
 from sim.campaign.options import Options
@@ -33,18 +33,18 @@ class Findings:
     """Empty when no run finished."""
 
 
-def is_precise(store: Store, design: Design, look: Look, precision: float) -> bool:
-    counts = gather(store, look.runs).counts("limit:any")
-    found = statistics.rate(counts, design, look.confidence)
+def is_precise(store: Store, design: Design, runs: int, precision: float) -> bool:
+    counts = gather(store, runs).counts("limit:any")
+    found = statistics.rate(counts, design, open_ended=True)
     return found.high - found.low <= precision
 
 
-def conclude(store: Store, options: Options, design: Design, look: Look) -> Findings:
-    """Judge the runs that are done, of the `look.runs` wanted. The summary is written last."""
-    scenario, evidence = store.scenario, gather(store, look.runs)
+def conclude(store: Store, options: Options, design: Design, runs: int) -> Findings:
+    """Judge the runs that are done, of the `runs` wanted. The summary is written last."""
+    scenario, evidence = store.scenario, gather(store, runs)
     done, risk = len(evidence.runs), scenario.settings.uncertainty.risk
     exposed = sorted(period for period, runs in evidence.exposed.items() if runs > risk * done)
-    doubts = list(_doubts(look.runs, done, exposed))
+    doubts = list(_doubts(runs, done, exposed))
 
     def judge(limit: str) -> Verdict:
         # With probes, a period lacks events only if it began islanded, with no grid to lose.
@@ -54,13 +54,13 @@ def conclude(store: Store, options: Options, design: Design, look: Look) -> Find
             risk,
             design,
             periods=promised,
-            confidence=look.confidence,
+            open_ended=True,
         )
         return _doubted(verdict, doubts)
 
     summary: dict[str, Any] = summary_header(scenario, "campaign") | {
-        "complete": done == look.runs,
-        "runs": look.runs,
+        "complete": done == runs,
+        "runs": runs,
         "runs_done": done,
         "failed_runs": [store.failed[run] for run in sorted(store.failed)],
         "events_per_period": options.events_per_period,
@@ -74,7 +74,7 @@ def conclude(store: Store, options: Options, design: Design, look: Look) -> Find
     if evidence.first:
         verdict = judge("any")
         summary |= _verdict_entries(verdict, evidence) | _run_entries(evidence)
-        summary |= _dynamics_entries(store, evidence, design, look.confidence)
+        summary |= _dynamics_entries(store, evidence, design)
         summary["precision"] = _precision_entry(options, verdict)
         summary["notes"] += filter(None, [unused_times_note(scenario), *_notes(summary, evidence)])
         tables = campaign_tables(scenario, evidence, judge)
@@ -131,9 +131,7 @@ def _run_entries(evidence: Evidence) -> dict[str, Any]:
     }
 
 
-def _dynamics_entries(
-    store: Store, evidence: Evidence, design: Design, confidence: float
-) -> dict[str, Any]:
+def _dynamics_entries(store: Store, evidence: Evidence, design: Design) -> dict[str, Any]:
     entries: dict[str, Any] = {"models": None, "outages": None}
     entries["calibration"] = calibrate.describe(store.scenario)
     if "linear_any" in evidence.names("limit:"):
@@ -141,13 +139,17 @@ def _dynamics_entries(
             evidence.counts, ("limit:linear_any", "limit:any", "detailed_worse", "detailed_better")
         )
         entries["models"] = {
-            "linear": statistics.rate(linear, design, confidence).to_dict(),
-            "detailed": statistics.rate(detailed, design, confidence).to_dict(),
-            "difference": statistics.paired_difference(worse, better, design, confidence).to_dict(),
+            "linear": statistics.rate(linear, design, open_ended=True).to_dict(),
+            "detailed": statistics.rate(detailed, design, open_ended=True).to_dict(),
+            "difference": statistics.paired_difference(
+                worse, better, design, open_ended=True
+            ).to_dict(),
         }
     if store.scenario.settings.islanding.duration_hours is not None:
         runs = len(evidence.runs)
-        entries["outages"] = statistics.outage_summary(evidence.outages, runs, design, confidence)
+        entries["outages"] = statistics.outage_summary(
+            evidence.outages, runs, design, load_mwh=evidence.runs["load_mwh"].max()
+        )
     return entries
 
 

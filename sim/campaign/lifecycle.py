@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from reports import statistics
-from reports.statistics import Design, Look
+from reports.statistics import Design
 from scenarios import InputError, Scenario
 from sim.campaign import resume, sweep
 from sim.campaign.findings import Findings, conclude, is_precise, saved_findings
@@ -121,45 +121,44 @@ class _Campaign:
     designs: Sequence[Design]
 
     def finish(self, pool: Pool, manner: Manner) -> Findings:
-        looks = [Look(self.options.runs, statistics.CONFIDENCE)]
-        if self.options.precision:
-            looks = statistics.looks(self.options.runs)
-        look = looks[0]
+        most = self.options.runs
+        stops = statistics.stops(most) if self.options.precision else [most]
+        runs = stops[0]
         try:
-            with progress_bar(look.runs * len(self.stores), "run", manner.progress) as bar:
+            with progress_bar(runs * len(self.stores), "run", manner.progress) as bar:
                 driver = Driver(pool, self.stores, self.options.events_per_period, bar)
-                for look in looks:
-                    driver.reach(look.runs)
-                    if look is looks[-1] or self._may_stop(look):
+                for runs in stops:
+                    driver.reach(runs)
+                    if runs == most or self._may_stop(runs):
                         break
         except BaseException:
             pool.close()
             with suppress(OSError):  # on a full disk, the first error is the one to tell
-                self._conclude(look, report=False)
+                self._conclude(runs, report=False)
             raise
         pool.close()
-        return self._conclude(look, manner.report)
+        return self._conclude(runs, manner.report)
 
-    def _may_stop(self, look: Look) -> bool:
+    def _may_stop(self, runs: int) -> bool:
         assert self.options.precision
         done = [run for each in self.stores for run in each.done]
         if not all(each.done for each in self.stores):
             return True  # every run failed, and more would too
         # Runs that were saved before a resume are not to be left uncounted.
-        return max(done) < look.runs and all(
-            is_precise(each, design, look, self.options.precision)
+        return max(done) < runs and all(
+            is_precise(each, design, runs, self.options.precision)
             for each, design in zip(self.stores, self.designs, strict=True)
         )
 
-    def _conclude(self, look: Look, report: bool) -> Findings:
+    def _conclude(self, runs: int, report: bool) -> Findings:
         campaigns = []
         for each, design in zip(self.stores, self.designs, strict=True):
             each.tidy()
-            findings = conclude(each, self.options, design, look)
+            findings = conclude(each, self.options, design, runs)
             campaigns.append((each, design, findings))
             if report and findings.tables and self.options.sweep:
                 try_report(each.folder)
         if self.options.sweep:
             changes = self.options.sweep
-            findings = sweep.conclude_sweep(self.folder, self.scenario, changes, campaigns, look)
+            findings = sweep.conclude_sweep(self.folder, self.scenario, changes, campaigns)
         return findings

@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow.parquet as pq
 
 from reports import statistics
-from reports.statistics import Design, Look
+from reports.statistics import Design
 from scenarios import InputError, Scenario, override
 from sim.campaign.findings import Findings
 from sim.campaign.folder import save_conclusions
@@ -95,7 +95,6 @@ def conclude_sweep(
     scenario: Scenario,
     changes: Sequence[str],
     campaigns: Sequence[tuple[Store, Design, Findings]],
-    look: Look,
 ) -> Findings:
     """Write `sweep.csv` and the summary. Each value is compared with the first."""
     key, values = changes[0].partition("=")[0], [change.partition("=")[2] for change in changes]
@@ -105,7 +104,7 @@ def conclude_sweep(
         entries = summary.get("insecure", {}) | summary
         row = {"value": value, "folder": value_folder(Path(), index).as_posix()}
         row |= {name: entries.get(name) for name in SHOWN}
-        rows.append(row | (_differences(campaigns[0], campaigns[index], look) if index else {}))
+        rows.append(row | (_differences(campaigns[0], campaigns[index]) if index else {}))
     table = pd.DataFrame(rows, columns=["value", "folder", *SHOWN, *DIFFERENCES])
     summary = summary_header(scenario, "sweep") | _combined(key, values, summaries)
     summary["notes"] = list(scenario.notes) + [
@@ -136,19 +135,19 @@ def _combined(key: str, values: list[str], summaries: list[dict[str, Any]]) -> d
 
 
 def _differences(
-    first: tuple[Store, Design, Findings], other: tuple[Store, Design, Findings], look: Look
+    first: tuple[Store, Design, Findings], other: tuple[Store, Design, Findings]
 ) -> dict[str, float | None]:
     if not (first[2].tables and other[2].tables):
         return {}
     before, after = (
         each[2].tables["runs"].set_index("run")["realised_cost"] for each in (first, other)
     )
-    cost = statistics.mean((after - before).dropna(), confidence=look.confidence)
+    cost = statistics.mean((after - before).dropna())
     found: list[float | None] = [None, None, None]
     if first[0].scenario.step_h == other[0].scenario.step_h:  # or the periods are not the same
         design = first[1] if first[1].replayed else other[1]
         worse, better = _discordant(first[0].folder / "events", other[0].folder / "events")
-        share = statistics.paired_difference(worse, better, design, look.confidence)
+        share = statistics.paired_difference(worse, better, design, open_ended=True)
         if share.pairs:
             found = [share.difference, share.low, share.high]
     return dict(zip(DIFFERENCES, (*found, cost.mean, cost.low, cost.high), strict=True))

@@ -15,15 +15,16 @@ from reports.statistics import (
     UNDECIDED,
     Design,
     judge,
-    looks,
     mean,
     outage_summary,
     paired_difference,
     rate,
+    stops,
     survival_by_length,
     survival_by_start_hour,
     tally,
 )
+from reports.statistics.stopping import tail_at
 
 RISK = 0.05
 REPLAYED = Design(replayed=True)
@@ -150,7 +151,7 @@ def test_verdict_says_whether_it_reaches_beyond_the_states_visited():
     few = judge(counts(np.zeros((2, 3), int), 2000), RISK)
     assert (few.verdict, few.scope) == (HOLDS, "states")
     assert "states that these 2 runs visited" in few.reason
-    many = judge(counts(np.zeros((100, 3), int), 2000), RISK)
+    many = judge(counts(np.zeros((152, 3), int), 2000), RISK)
     assert (many.verdict, many.scope) == (HOLDS, "runs")
 
 
@@ -189,31 +190,146 @@ def test_a_short_replay_that_holds_says_how_bad_an_unseen_spell_could_be():
     assert "spells" not in judge(counts(np.zeros(8760, int), 1), RISK, REPLAYED).reason
 
 
-def test_looks_spend_no_more_than_the_error_allowed():
-    plan = looks(100_000)
-    assert [look.runs for look in plan[:4]] == [10, 15, 23, 35]
-    assert plan[-1].runs == 100_000
-    assert sum(1 - look.confidence for look in plan) < 0.05
-    assert [look.runs for look in looks(3)] == [3]
+def test_a_precision_is_checked_at_growing_numbers_of_runs():
+    assert (stops(40), stops(3)) == ([10, 15, 23, 35, 40], [3])
 
 
-def test_intervals_hold_at_every_look_at_once_where_plain_ones_do_not():
-    rng = np.random.default_rng(6)
-    plan, spent, plain = looks(120), [], []
-    for _ in range(250):
-        table = counts(rng.binomial(200, rng.beta(8, 32, (120, 1))), 200)
-        spent.append(any(missed(rate(table[: k.runs], confidence=k.confidence), 0.2) for k in plan))
-        plain.append(any(missed(rate(table[: k.runs]), 0.2) for k in plan))
-    assert at_most(spent, 0.05)
-    assert not at_most(plain, 0.05)
+def chance_of_ever_erring(events, risk, level, most_runs):
+    """Exactly, for a lower bound judged after each run, with the true share at `risk`."""
+    alive, first, step = np.ones(1), 0, stats.binom.pmf(range(events + 1), events, risk)
+    for runs in range(1, most_runs + 1):
+        most = int(stats.binom.isf(level(runs), runs * events, risk))
+        alive = np.convolve(alive, step[step.cumsum() < 1 - 1e-14])[: most + 1 - first]
+        dropped = int(np.argmax(alive > 1e-16))
+        alive, first = alive[dropped:], first + dropped
+    return 1 - alive.sum()
 
 
-def test_mean_is_students_interval():
-    values = [3.0, 5.5, 4.0, 9.0, 2.5]
+@pytest.mark.parametrize("tail", [0.025, 0.025 / 24, 1e-5])
+@pytest.mark.parametrize(("events", "risk"), [(1000, 0.05), (20, 0.01), (500, 0.9)])
+def test_judging_after_every_run_stays_within_the_error_allowed(events, risk, tail):
+    # By 400 runs, 90% of the budget is to be spent.
+    erring = chance_of_ever_erring(events, risk, lambda runs: tail_at(runs, tail), 400)
+    assert erring <= 0.9 * tail
+    assert events < 1000 or erring > 0.6 * tail, "power is wasted"
+    assert chance_of_ever_erring(events, risk, lambda runs: tail, 400) > 4 * tail
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("spread", [None, 100])
+def test_adding_runs_until_the_verdict_is_clear_seldom_gives_a_false_one(spread):
+    rng, looks = np.random.default_rng(6), (10, 14, 20, 40, 80, 160)
+    broken, held, plain = [], [], []
+    for _ in range(100):
+        chance = rng.beta(RISK * spread, (1 - RISK) * spread, (160, 1)) if spread else RISK
+        table = counts(rng.binomial(1000, chance, (160, 1)), 1000)
+        verdicts = {judge(table[:runs], RISK).verdict for runs in looks}
+        broken.append(BROKEN in verdicts)
+        held.append(HOLDS in verdicts)
+        plain.append(any(rate(table[:runs]).low > RISK for runs in looks))
+    assert at_most(broken, 0.025) and at_most(held, 0.025)
+    assert sum(plain) > sum(broken)
+
+
+def test_a_single_run_is_one_look_and_a_campaign_is_many():
+    # 68 of 1000 has a tail probability of 0.007, and a campaign's first run is allowed 0.003.
+    assert judge(counts([68], 1000), RISK).verdict == BROKEN
+    assert judge(counts([68], 1000), RISK, open_ended=True).verdict == UNDECIDED
+    two = counts([[61], [61]], 1000)  # a tail probability of 0.016
+    assert judge(two, RISK, open_ended=False).verdict == BROKEN
+    assert judge(two, RISK).verdict == UNDECIDED
+    assert judge(two, RISK).overall.confidence == 0.95
+
+
+@pytest.mark.parametrize(("runs", "periods"), [(1, 24), (1, 2000), (3, 96)])
+def test_200_clean_probes_a_period_confirm_the_promise_over_any_number_of_periods(runs, periods):
+    found = judge(counts(np.zeros((runs, periods), int), 200), RISK, open_ended=True)
+    assert {found.verdict, *found.by_period["verdict"]} == {HOLDS}
+
+
+def test_holds_needs_the_worst_periods_own_bound_within_the_risk():
+    # 0.95^71 = 0.0262 and 0.95^72 = 0.0249.
+    assert judge(counts([0, 0], [1000, 71]), RISK).verdict == UNDECIDED
+    assert judge(counts([0, 0], [1000, 72]), RISK).verdict == HOLDS
+
+
+SKEWED = {
+    "normal": (lambda rng, n: rng.normal(5, 1, n), 5),
+    "exponential": (lambda rng, n: rng.exponential(size=n), 1),
+    "lognormal": (lambda rng, n: rng.lognormal(0, 1, n), np.exp(0.5)),
+    "one in ten": (lambda rng, n: (rng.random(n) < 0.1) * rng.exponential(size=n), 0.1),
+    "one in three": (lambda rng, n: (rng.random(n) < 0.3) * rng.lognormal(0, 1, n), 0.3 * 1.6487),
+}
+
+
+@pytest.mark.parametrize("runs", [10, pytest.param(50, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("case", SKEWED)
+def test_the_interval_of_a_mean_covers_at_each_end_when_values_are_skewed(case, runs):
+    rng, (draw, truth) = np.random.default_rng(8), SKEWED[case]
+    samples = [draw(rng, runs) for _ in range(200)]
+    found = [mean(sample) for sample in samples if sample.any()]
+    assert at_most([each.high < truth for each in found], 0.025)
+    assert at_most([each.low > truth for each in found], 0.025)
+
+
+def test_the_mean_of_zeros_and_ones_has_the_binomial_interval():
+    found, exact = mean([1] * 3 + [0] * 17, within=(0, 1)), stats.binomtest(3, 20).proportion_ci()
+    assert (found.low, found.high) == pytest.approx((exact.low, exact.high), rel=0.06)
+
+
+def test_a_mean_of_many_steady_values_is_nearly_students():
+    values = np.random.default_rng(9).normal(100, 5, 400)
     found, exact = mean(values), stats.ttest_1samp(values, 0).confidence_interval()
-    assert (found.low, found.high) == pytest.approx((exact.low, exact.high))
-    assert mean(np.repeat(values, 7), np.repeat(range(5), 7)).high == pytest.approx(exact.high)
+    assert 1 <= (found.high - found.low) / (exact.high - exact.low) < 1.15
+
+
+def test_values_of_one_group_count_as_one():
+    values = [3.0, 5.5, 4.0, 9.0, 2.5]
+    grouped = mean(np.repeat(values, 7), np.repeat(range(5), 7))
+    assert (grouped.low, grouped.high) == pytest.approx((mean(values).low, mean(values).high))
     assert mean([1.0, 2.0], groups=[0, 0]).high is None
+    assert mean([2.0, 2.0, 2.0]).high == 2
+
+
+def test_energy_not_served_covers_when_few_runs_lose_any(outages):
+    """Two outages a run, of which one in ten loses 1 MWh on average."""
+    rng, per_run, per_outage = np.random.default_rng(10), [], []
+    for _ in range(50):
+        run = np.repeat(np.arange(10), rng.poisson(2, 10))
+        lost = (rng.random(len(run)) < 0.1) * rng.exponential(size=len(run))
+        table = outages.iloc[np.zeros(len(run), int)].assign(run=run, energy_not_served_mwh=lost)
+        found = outage_summary(table.reset_index(), 10, load_mwh=12)["energy_not_served_mwh"]
+        if lost.any():
+            assert 0 <= found["per_run"]["low"] < found["per_run"]["high"] < 12
+            per_run.append(found["per_run"]["high"] < 0.2)
+            per_outage.append(found["per_outage"]["high"] < 0.1)
+    assert at_most(per_run, 0.025) and at_most(per_outage, 0.025)
+
+
+@pytest.mark.parametrize(("runs", "shape"), [(10, 1), (10, 0.3), (30, 0.1)])
+def test_a_share_covers_when_a_few_runs_hold_most_failures(runs, shape):
+    rng = np.random.default_rng(11)
+    chances = (rng.beta(shape, 19 * shape, (runs, 1)) for _ in range(200))
+    tables = [counts(rng.binomial(1000, chance), 1000) for chance in chances]
+    found = [rate(table, open_ended=True) for table in tables]
+    assert at_most([each.high < 0.05 for each in found], 0.025)
+    assert at_most([each.low > 0.05 for each in found], 0.025)
+    assert at_most([rate(table).ceiling < 0.05 for table in tables], 0.025)
+    unchanged = counts(np.zeros((runs, 1), int), 1000)
+    changes = [paired_difference(table, unchanged, open_ended=True) for table in tables]
+    assert at_most([missed(change, 0.05) for change in changes], 0.05)
+
+
+def test_survival_covers_when_the_outages_of_a_run_fare_alike(outages):
+    rng, misses = np.random.default_rng(12), []
+    table = outages.iloc[np.ones(60, int)].assign(run=np.repeat(range(20), 3)).reset_index()
+    table["start_h"] = np.tile([1, 7, 13], 20)
+    for _ in range(80):
+        carried = rng.random(60) < np.repeat(rng.beta(2.7, 0.3, 20), 3)
+        trial = table.assign(critical_survived=carried, critical_survived_h=4.0 * carried)
+        for found in survival_by_length(trial, lengths_h=[4]), survival_by_start_hour(trial):
+            misses.append(missed(found.iloc[0], 0.9))
+    assert at_most(misses, 0.05)
 
 
 def test_pairing_shows_a_change_that_separate_intervals_would_not():
@@ -254,9 +370,7 @@ def test_outage_summary(outages):
     assert summary["seamless"]["low"] == pytest.approx(exact.low)
     lost = summary["energy_not_served_mwh"]
     assert (lost["per_outage"]["mean"], lost["per_run"]["mean"]) == (1.0, 0.8)
-    assert lost["per_run"]["high"] == pytest.approx(
-        stats.ttest_1samp([1, 3, 0, 0, 0], 0).confidence_interval().high
-    )
+    assert lost["per_run"]["high"] > stats.ttest_1samp([1, 3, 0, 0, 0], 0).confidence_interval()[1]
     assert summary["critical_not_served_mwh"]["per_run"]["high"] is None
     json.dumps(summary, allow_nan=False)
 

@@ -172,7 +172,10 @@ def test_precision_stops_at_the_first_look_that_is_narrow_enough(tmp_path):
     tight = campaign(scenario, tmp_path / "tight", runs=50, precision=target, resume=True).summary
     assert tight["runs"] == events(tmp_path / "tight")["run"].nunique() > 10
     assert tight["insecure"]["high"] - tight["insecure"]["low"] <= target
-    assert tight["insecure"]["confidence"] > loose["insecure"]["confidence"] > 0.95
+    assert tight["insecure"]["confidence"] == loose["insecure"]["confidence"] == 0.95
+    # The same runs give the same interval, however the campaign came to stop there.
+    fixed = campaign(scenario, tmp_path / "fixed", runs=10).summary
+    assert fixed["insecure"] == loose["insecure"]
 
 
 def test_a_sweep_pairs_the_same_events(done, tmp_path, capsys):
