@@ -3,6 +3,7 @@
 import os
 import time
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -49,11 +50,16 @@ def plan_step(
         moment = find_moment(scenario, given)
         if live:
             require_present(scenario, moment, max_age_s)
+        peak_mw = measured.month_peaks_mw(scenario.tariff, moment.period, given.peak_mw, found)
     readings = measured.device_readings(scenario, given, max_age_s, found)
     now = measured.measured_state(scenario, given, readings, found, live=live)
     forecasts.check_forecasts(scenario, given.forecasts, found)
     found.raise_problems(where)
 
+    now = replace(now, peak_mw=peak_mw)
+    if live:
+        # A real site does not stop at the run's end: a lower peak pays until the month's.
+        scenario = replace(scenario, tariff=replace(scenario.tariff, periods=0, prorated=False))
     forecast = forecasts.forecast_at(scenario, moment, given.forecasts)
     deadline = None if deadline_s is None else started + deadline_s
     plan = plan_by(calibrate.for_scheduler(scenario), now, forecast, deadline)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from scenarios.errors import Findings, InputError, choices
-from scenarios.scenario import MEASURED, Scenario, Series
+from scenarios.scenario import EXPORT_PRICE, IMPORT_PRICE, MEASURED, Scenario, Series
 from scheduler.inputs import Forecast
 from sim.step.measured import METER_ERROR
 from sim.step.moment import Moment
@@ -28,7 +28,7 @@ def check_forecasts(scenario: Scenario, fresh: Forecasts, found: Findings) -> No
                 f"{key}: reaches {max(values):g}, and capacity_mw is {capacity_mw[name]:g}; "
                 "check the unit"
             )
-    if fresh.export_price_per_mwh and "grid.export_price_per_mwh" not in scenario.series:
+    if fresh.export_price_per_mwh and EXPORT_PRICE not in scenario.series:
         found.problems.append(
             "forecasts.export_price_per_mwh: the scenario sells at the import price; "
             "set grid.export_price_per_mwh, or leave this out"
@@ -57,8 +57,8 @@ def forecast_at(scenario: Scenario, moment: Moment, fresh: Forecasts) -> Forecas
 
 def _by_key(scenario: Scenario, fresh: Forecasts) -> dict[str, list[float]]:
     given = {
-        "grid.price_per_mwh": fresh.price_per_mwh,
-        "grid.export_price_per_mwh": fresh.export_price_per_mwh,
+        IMPORT_PRICE: fresh.price_per_mwh,
+        EXPORT_PRICE: fresh.export_price_per_mwh,
     }
     for site in scenario.settings.renewable:
         values = [min(mw, site.capacity_mw) for mw in fresh.renewable_mw.get(site.name, ())]

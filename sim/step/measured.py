@@ -9,6 +9,8 @@ import numpy as np
 from scenarios.errors import Findings, InputError, choices, listed
 from scenarios.scenario import Scenario
 from scenarios.schema import Battery, Diesel
+from scenarios.tariffs.resolve import peaks_by_charge
+from scenarios.tariffs.tariff import Tariff
 from scheduler.inputs import State, initial_state
 from sim.events.calibrate import Source, rating_mw
 from sim.step.reading import shown
@@ -158,3 +160,22 @@ def _fuel_l(tank_l: float | None, fuel_l: float | None, found: Findings) -> floa
             "check the gauge and its unit"
         )
     return min(fuel_l, tank_l)
+
+
+def month_peaks_mw(
+    tariff: Tariff, period: int, given: float | dict[str, float] | None, found: Findings
+) -> np.ndarray:
+    """For each demand charge."""
+    names = tariff.demand_names
+    if given is None:
+        first, now = tariff.calendar.months(np.array([0, period]))
+        if names and period:
+            assumed = "grid.peak_so_far_mw" if first == now else "zero"
+            found.notes.append(
+                f"the state has no peak_mw, so the month's peak is taken as {assumed}"
+            )
+        return tariff.peak_so_far_mw * (first == now)
+    try:
+        return peaks_by_charge(given, names)
+    except InputError as error:
+        raise InputError(str(error).replace("grid.peak_so_far_mw", "peak_mw", 1)) from None

@@ -35,7 +35,7 @@ def read_state(source: Source) -> StateDocument:
     try:
         return StateDocument.model_validate(data)
     except ValidationError as failure:
-        raise InputError(*map(_problem, failure.errors(include_url=False))) from None
+        raise InputError(*dict.fromkeys(map(_problem, failure.errors()))) from None
 
 
 def parse_json(content: bytes) -> dict[str, Any]:
@@ -67,6 +67,8 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def _problem(error: ErrorDetails) -> str:
     path = error["loc"]
+    if path[0] == "peak_mw":  # each member of its union reports an error of its own
+        return "peak_mw: give a number that is at least 0, or one for each demand charge by name"
     key = "".join(f"[{part}]" if isinstance(part, int) else f".{shown(part)}" for part in path)[1:]
     if error["type"] == "extra_forbidden":
         table = {1: StateDocument, 2: Forecasts, 3: DeviceState}[len(path)]

@@ -74,9 +74,9 @@ class StateDocument(Part):
     """By the device's name."""
     load_mw: NonNegative | None = None
     """Mean total load over the last period. It improves the forecast where errors persist."""
-    peak_mw: NonNegative | None = None
-    """The month's highest import so far. When left out, `grid.peak_so_far_mw` in the scenario's
-    first month, and otherwise zero."""
+    peak_mw: NonNegative | dict[str, NonNegative] | None = None
+    """The month's highest import so far, or one for each demand charge by name. When left out,
+    `grid.peak_so_far_mw` in the scenario's first month, and otherwise zero."""
     fuel_l: NonNegative | None = None
     """Usable fuel left. When left out, the tank is full."""
     forecasts: Forecasts = Field(default_factory=Forecasts)
