@@ -40,6 +40,7 @@ def plan_schedule(
     from sim.events import calibrate
     from sim.mend.search import find_mend
     from sim.plant.meter import bill_of
+    from sim.results.plan_document import plan_file
     from sim.weather.provider import make_weather
 
     weather = make_weather(scenario)
@@ -57,7 +58,8 @@ def plan_schedule(
         summary["mend"] = find_mend(scenario, summary, tables["periods"], tables["shortfalls"])
     page = None
     if folder is not None:
-        save_results(folder, scenario, summary, tables)
+        files = {"plan.json": plan_file(scenario, plan, initial_state(scenario))}
+        save_results(folder, scenario, summary, tables, files)
         page = try_report(folder) if report else None
     return ScheduleResult(summary=summary, **tables, plan=plan, folder=folder, report=page)
 

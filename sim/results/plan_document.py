@@ -1,5 +1,6 @@
 """A plan as a JSON document, with all that a site controller needs to follow it."""
 
+import json
 from collections.abc import Iterator, Sequence
 from datetime import timedelta
 from typing import Any
@@ -46,6 +47,12 @@ def plan_document(
     return plain(document)
 
 
+def plan_file(scenario: Scenario, plan: Plan, state: State) -> bytes:
+    """`plan.json` of the scenario's first window."""
+    text = json.dumps(plan_document(scenario, plan, state, 0.0), indent=2, allow_nan=False)
+    return f"{text}\n".encode()
+
+
 def moment_text(settings: Settings, time_h: float) -> str | None:
     """ISO 8601, or None where the scenario has no dates."""
     start = settings.time.start
@@ -70,7 +77,6 @@ def _period(scenario: Scenario, plan: Plan, state: State, t: int) -> dict[str, A
         "import_limit_set_by": plan.losing_import.set_by[t],
         "export_limit_set_by": plan.losing_export.set_by[t],
     }
-    import_mvar = getattr(plan, "import_mvar", None)
     return {
         "guaranteed": bool(plan.guaranteed[t]),
         "shortfalls": [
@@ -79,7 +85,7 @@ def _period(scenario: Scenario, plan: Plan, state: State, t: int) -> dict[str, A
             if each.period == t
         ],
         "import_mw": _tidy(plan.import_mw[t]),
-        "import_mvar": None if import_mvar is None else _tidy(import_mvar[t]),
+        "import_mvar": _tidy(plan.import_mvar[t]),
         **(dict.fromkeys(window) if state.islanded else window),
         "load_mw": _tidy(served @ [group.mw.sum() for group in groups]),
         "shed_share": {g.name: _tidy(share) for g, share in zip(groups, shed_share, strict=True)},
@@ -98,6 +104,7 @@ def _devices(
         ("battery", plan.batteries),
         ("renewable", plan.renewables),
     ):
+        free_up, free_down = dispatch.headroom_up_mw, dispatch.headroom_down_mw
         for k, device in enumerate(getattr(settings, kind)):
             on = plan.diesel_on[t, k] if kind == "diesel" else device.name not in state.unavailable
             up_mw, down_mw, inertia = (_tidy(getattr(dispatch, held)[t, k]) for held in _HELD)
@@ -111,6 +118,8 @@ def _devices(
                 "forecast_mw": _tidy(expected_mw),
                 "reserve_up_mw": up_mw,
                 "reserve_down_mw": down_mw,
+                "headroom_up_mw": up_mw if free_up is None else _tidy(free_up[t, k]),
+                "headroom_down_mw": down_mw if free_down is None else _tidy(free_down[t, k]),
                 "participation": _factors(errors, dispatch.mw_per_error[t, k]),
                 "participation_mvar": _factors(errors, dispatch.mvar_per_error[t, k]),
                 **_response(settings, device, up_mw, down_mw, inertia),

@@ -33,6 +33,11 @@ class DeviceOrders(Part):
     """Primary reserve to hold for a loss of import."""
     reserve_down_mw: float
     """Primary reserve to hold for a loss of export."""
+    headroom_up_mw: float
+    """What must stay free above the output for the whole response, inertial power included. The
+    participation factors must not use it up."""
+    headroom_down_mw: float
+    """What must stay free below the output."""
     participation: dict[str, float]
     """MW to add to `mw` for each MW of a forecast error, which is measured minus expected. The
     errors are named `<renewable>_available_mw` and `load_mw`. A factor of zero is left out."""
@@ -82,7 +87,8 @@ class PeriodOrders(Part):
     import_limit_mw: float | None
     """Upper end of the secure exchange window. Null in an island."""
     export_limit_mw: float | None
-    """The window's lower end is minus this figure. Null in an island."""
+    """The window's lower end is minus this figure. It is negative where load that trips with the
+    breaker makes a least import necessary. Null in an island."""
     import_limit_set_by: str | None
     """The limit that sets the upper end."""
     export_limit_set_by: str | None

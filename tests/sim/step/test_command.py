@@ -7,6 +7,7 @@ import sys
 import pytest
 
 from scenarios import save_scenario
+from sim import plan_schedule, plan_step
 from sim.cli import main
 from tests.sim.step.builders import site, state
 
@@ -58,3 +59,17 @@ def test_bad_json_exits_with_2_and_names_the_file(scenario_file, tmp_path, capsy
 def test_a_schema_is_printed_without_a_scenario(capsys):
     assert main(["step", "--schema", "state"]) == 0
     assert "time_h" in json.loads(capsys.readouterr().out)["properties"]
+
+
+def test_schedule_writes_the_plan_that_a_step_from_the_initial_state_gives(tmp_path):
+    scenario = site(grid__price_per_mwh=[40, 120, 90], load__error_std_fraction=0.03)
+    result = plan_schedule(scenario, tmp_path / "out", report=False)
+    written, stepped = (
+        json.loads((result.folder / "plan.json").read_bytes()),
+        plan_step(scenario, state()),
+    )
+    for document in (written, stepped):
+        del document["solve"]["seconds"]
+    assert written == stepped
+    planned_mw = [period["devices"]["b"]["mw"] for period in (written, *written["fallback"])]
+    assert planned_mw == pytest.approx(list(result.periods["b_mw"]), abs=1e-6)
