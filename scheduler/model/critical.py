@@ -47,7 +47,7 @@ def add_critical_ride_through(model: ScheduleModel) -> None:
     zero = np.zeros(model.periods)
     supply_mw = cp.vstack([zero + stage.head_start_mw for stage in stages]).T
     supply_mw = supply_mw + _battery_supply_mw(model, hours)
-    short = model.give_way("critical_load", need_mw.shape, frequency_price(model))
+    short = model.give_way("critical_load", need_mw.shape, _price_per_mw(model, hours))
     # A variable of its own, so that the row stays even where nothing could supply it.
     needed = model.variable("critical.need_mw", need_mw.shape, need_mw, need_mw)
     model.require("critical.cover", needed <= supply_mw + short)
@@ -68,10 +68,15 @@ def _battery_supply_mw(model: ScheduleModel, hours: np.ndarray) -> Affine:
     # Each end has its own slack, so a period that starts too low still recharges for the next.
     unit_h = max(float(hours.sum(axis=1).max()), 1e-3)
     for end, level in (("start", stored_before(model)), ("end", model.variables["battery.mwh"])):
-        price, name = frequency_price(model) / 3, f"critical_energy.{end}"
+        price, name = _price_per_mw(model, hours) / 3, f"critical_energy.{end}"
         short = model.give_way("critical_energy", low_mwh.shape, price, "MWh", unit_h, name)
         model.require("critical.battery", drawn_mwh <= level - low_mwh + unit_h * short)
     return cp.sum(output_mw, axis=1)
+
+
+def _price_per_mw(model: ScheduleModel, hours: np.ndarray) -> np.ndarray:
+    """Well above that of the energy which would carry 1 MW for these hours."""
+    return frequency_price(model) * max(float(hours.sum(axis=1).max()) / 4, 1.0)
 
 
 def _stages(model: ScheduleModel) -> list[Stage]:

@@ -9,7 +9,7 @@ from scheduler.model.chance import margin_of
 from scheduler.model.core import DOWN, UP, Affine, ScheduleModel, flat
 from scheduler.model.diesels import may_run, on_line
 from scheduler.model.lost_power import SIGNS, lost_mvar, trips_late
-from scheduler.model.penalties import frequency_price, hard_limit_price
+from scheduler.model.penalties import frequency_price
 
 _ACTIVE_STEP_DIP_PU = 0.015
 """What a step of active power alone takes off the voltage behind a usual reactance."""
@@ -41,12 +41,16 @@ def add_island_sources(model: ScheduleModel) -> None:
 
 
 def add_grid_forming(model: ScheduleModel) -> None:
-    """With no grid-forming battery, a diesel must run."""
+    """With no grid-forming battery, a diesel must run, or else an island serves no load."""
     if _forming_batteries(model):
         return
     running = cp.sum(on_line(model), axis=1) if model.settings.diesel else 0.0
-    price = hard_limit_price(model) if model.state.islanded else frequency_price(model)
-    short = model.give_way("grid_forming", model.periods, price * model.size_mw, "source")
+    if model.state.islanded:
+        served_mw = cp.sum(model.controls["load"].mean * model.group_mw.clip(0), axis=1)
+        model.require("island.formed", served_mw <= model.demand_mw.clip(0).sum(axis=1) * running)
+        return
+    price = frequency_price(model) * model.size_mw
+    short = model.give_way("grid_forming", model.periods, price, "source")
     one = model.variable("island.formers", model.periods, 1, 1)
     model.require("island.formed", one <= running + short)
 

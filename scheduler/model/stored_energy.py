@@ -111,7 +111,9 @@ def add_final_energy(model: ScheduleModel) -> None:
     miss = model.variable("battery.final_miss_mwh", (2, len(target_mwh)))
     final = model.variables["battery.mwh"][-1]
     model.require("battery.final_energy", final + miss[0] - miss[1] == target_mwh)
-    model.penalties.append(preference_price(model) * cp.sum(miss))
+    # Ending higher needs no diesel to prevent it, and must not deter a charge for `critical_hours`.
+    above = 2 * model.dearest_per_mwh() if model.secure else preference_price(model)
+    model.penalties.append(preference_price(model) * cp.sum(miss[0]) + above * cp.sum(miss[1]))
 
 
 def store_surplus_first(model: ScheduleModel) -> None:
