@@ -8,7 +8,6 @@ import numpy as np
 from dynamics.power_flow import Flow
 from scheduler.inputs import State
 from scheduler.plan import Plan
-from sim.plant.balance import Injections
 from sim.plant.fleet import Fleet
 from sim.plant.requests import Requests, ramp_range_mw, scheduled
 from sim.plant.site import Site
@@ -34,13 +33,12 @@ def violated(
     period: int,
     before: State,
     requests: Requests,
-    given: Injections,
     flow: Flow,
 ) -> np.ndarray:
     """[draw, family]: whether any member of the family passed its limit."""
     flags = {
         **_reserve_room(site, plan, period, requests, flow.slack_mw[:, None]),
-        **_operating_range(site.fleet, plan, period, before, requests, given),
+        **_operating_range(site.fleet, plan, period, before, requests),
         **_network(site, flow),
     }
     return np.column_stack([flags[family] for family in FAMILIES])
@@ -82,7 +80,6 @@ def _operating_range(
     period: int,
     before: State,
     requests: Requests,
-    given: Injections,
 ) -> dict[str, np.ndarray]:
     diesels, batteries, _ = fleet.kinds
     on, hours = plan.diesel_on[period].astype(bool), float(plan.forecast.duration_h[period])
@@ -90,9 +87,7 @@ def _operating_range(
     ramp_mw = ramp_range_mw(fleet, before, on, hours)
     end_mwh = fleet.stored_mwh(before.battery_mwh, requests.asked_mw[:, batteries], hours)
     return {
-        # An island's leader supplies whatever reactive power is missing, asked for or not.
-        "diesel_reactive": _outside(requests.asked_mvar[:, diesels], *reactive_mvar)
-        | _outside(given.device_mvar[:, diesels], *reactive_mvar),
+        "diesel_reactive": _outside(requests.asked_mvar[:, diesels], *reactive_mvar),
         "diesel_ramp": _outside(requests.asked_mw[:, diesels], *ramp_mw),
         "battery_energy": _outside(end_mwh, fleet.energy_min_mwh, fleet.energy_max_mwh),
     }

@@ -7,7 +7,8 @@ import numpy as np
 from dynamics.power_flow import Flow
 from scheduler.inputs import State
 from scheduler.plan import Plan
-from sim.plant.balance import Injections, balance_island, solve_flow
+from sim.plant.balance import Injections, solve_flow
+from sim.plant.island import balance_island
 from sim.plant.limits import FAMILIES, violated
 from sim.plant.requests import Requests, withheld_mw
 from sim.plant.site import Site
@@ -134,7 +135,7 @@ def follow(
         max_loading=loading.max(axis=1),
         voltage_pu=flow.voltage_pu if keep_nodes else no_nodes,
         loading=loading if keep_nodes else no_nodes,
-        violated=violated(site, plan, period, before, requests, given, flow),
+        violated=violated(site, plan, period, before, requests, flow),
     )
 
 

@@ -202,6 +202,58 @@ def test_an_island_that_cannot_feed_its_own_shunts_is_dark():
     assert not outcome.energised[0] and outcome.load_mw[0] == outcome.loss_mw[0] == 0
 
 
+@pytest.mark.parametrize(
+    ("load_mvar", "diesel", "battery", "served"),
+    [
+        # A diesel's 0.1 Mvar carries a twentieth of 2 Mvar, and its −0.5 a quarter of −2.
+        (2.0, {"q_max_mvar": 0.1}, None, 0.05),
+        (-2.0, {}, None, 0.25),
+        # A 1.05 MVA inverter carries 84% of 1.25 MVA; with a larger rating, all of it.
+        (0.75, None, {"power_mw": 1.05}, 0.84),
+        (0.75, None, {"power_mw": 1.05, "rating_mva": 1.25}, 1.0),
+        # The diesel takes over the battery's active power, which frees its 0.3 MVA for Mvar.
+        (0.8, {}, {}, 1.0),
+        (1.6, {}, {}, 0.5),
+    ],
+)
+def test_an_island_sheds_load_to_keep_its_sources_within_their_mvar_and_mva(
+    load_mvar, diesel, battery, served
+):
+    large = {"energy_max_mwh": 9.0, "initial_mwh": 5.0}
+    scenario = microgrid(
+        feeder=chain(load_mvar=[0, 0, load_mvar]),
+        diesel=[] if diesel is None else [DIESEL | {"p_min_mw": 0} | diesel],
+        battery=[] if battery is None else [BATTERY | large | battery],
+        renewable=(),
+    )
+    dispatch = {"dg": {"mw": 0.7}, "bess": {"mw": 0.3}}
+    plan = hand_plan(scenario, **{d.name: dispatch[d.name] for d in scenario.settings.devices})
+    outcome = island(scenario, plan, load_scale=[1.0, 0.01])
+    assert outcome.energised.all() and imbalance_mw(scenario, outcome) < 1e-12
+    assert outcome.load_mw == pytest.approx([served, 0.01], abs=1e-6)
+    assert outcome.device_mvar.sum(axis=1) == pytest.approx(outcome.load_mw * load_mvar)
+
+
+def test_a_shortage_of_mvar_sheds_critical_load_last():
+    scenario = microgrid(
+        {"load.critical_share": 0.4}, chain(load_mvar=[0, 0, 1.0]), battery=(), renewable=()
+    )
+    outcome = island(scenario, hand_plan(scenario, dg={"mw": 1.0}))
+    served = dict(zip((g.name for g in scenario.load_groups), outcome.served_mw[0], strict=True))
+    assert served == pytest.approx({"critical": 0.4, "other": 0.1}, abs=1e-6)
+
+
+def test_an_island_that_cannot_absorb_its_capacitors_is_dark():
+    scenario = microgrid(feeder=chain(shunt_mvar=[0, -0.6, 0]), battery=(), renewable=())
+    assert not island(scenario, hand_plan(scenario, dg={"mw": 1.0})).energised[0]
+
+
+def test_a_battery_gives_the_mvar_that_its_active_power_leaves():
+    scenario = microgrid({"battery.bess.rating_mva": 0.5})
+    outcome = run_plant(scenario, hand_plan(scenario, bess={"mw": 0.3, "mvar": 0.45}))
+    assert outcome.device_mvar[0, 1] == pytest.approx(0.4)
+
+
 @pytest.mark.parametrize("islanded", [False, True])
 @pytest.mark.parametrize("seed", range(4))
 def test_power_balances_within_every_limit(seed, islanded):
@@ -209,7 +261,8 @@ def test_power_balances_within_every_limit(seed, islanded):
     feeder = chain(
         (0.1, 0.4, 0.6),
         resistance_pu=0.02,
-        load_mvar=[0, 0.1, 0.2],
+        reactance_pu=[0, 0.02, 0.02],
+        load_mvar=[0, 0.1, 0.3],
         shunt_mw=[0, 0.01, 0],
         static_mw=[0, 0, 0.05],
     )
@@ -228,4 +281,6 @@ def test_power_balances_within_every_limit(seed, islanded):
     assert (outcome.device_mw[:, :2] <= np.array([1.0, 0.3]) + 1e-12).all()
     assert (outcome.renewable_mw <= outcome.available_mw + 1e-12).all()
     assert (np.abs(outcome.battery_mwh - 0.55) <= 0.45 + 1e-12).all()
+    assert (np.abs(outcome.device_mvar[:, 0]) <= 0.5 + 1e-6).all()
+    assert (np.hypot(outcome.battery_mw[:, 0], outcome.device_mvar[:, 1]) <= 0.3 + 1e-6).all()
     assert (outcome.loss_mw > 0.009).all()
