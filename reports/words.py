@@ -42,8 +42,14 @@ SHORTFALLS = {
     "reserve_up": "upward reserve to replace the import",
     "reserve_down": "downward reserve to absorb the export",
     "reserve_energy": "stored energy behind the reserve",
+    "reserve_room": "free room in a battery behind the downward reserve",
+    "critical_energy": "energy to carry the critical load for critical_hours",
+    "voltage_step": "reactive power to hold the voltage at islanding",
+    "export_limit": "room below the export limit",
+    "island_reactive": "reactive power in the island",
+    "fuel": "fuel",
     "grid_forming": "a running diesel or grid-forming inverter to form the island",
-    "reactive": "reactive power for the island",
+    "reactive": "reactive power to replace the grid's",
     "overload": "apparent-power rating for the step at islanding",
     "voltage_min": "voltage at the lowest bus",
     "voltage_max": "room below the upper voltage limit",
@@ -51,12 +57,12 @@ SHORTFALLS = {
     "substation": "capacity at the grid connection",
     "battery_energy_min": "charge to reach a battery's minimum",
     "battery_energy_max": "room in a battery",
-    "critical_load": "supply to carry the critical load through an outage",
+    "critical_load": "power to carry the critical load through an outage",
     "island_supply": "supply in the island",
     "island_surplus": "room for the island's surplus",
 }
 """Each finishes the phrase "the plan was short of"."""
-ENERGY_SHORTFALLS = ("reserve_energy", "battery_energy_min", "critical_load")
+ENERGY_SHORTFALLS = ("reserve_energy", "battery_energy_min", "critical_energy")
 """Those that recharging can end."""
 CAUSES = {
     "losses": (

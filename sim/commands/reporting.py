@@ -21,4 +21,6 @@ def try_report(folder: Path) -> Path | None:
             f"the report could not be built ({type(error).__name__}: {error}). The results are "
             f"saved; try again with: islandproof report {folder}"
         )
+        for note in getattr(error, "__notes__", ()):
+            cli.warn(note)
         return None
