@@ -9,13 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dynamics.batches import take
 from scenarios.scenario import Scenario
 from scheduler.inputs import State
 from scheduler.plan import Plan
 from sim.events.islanding import measure, trace
-from sim.plant.operation import operate
-from sim.weather.conditions import Conditions
+from sim.plant.controller import control
+from sim.weather.conditions import Instants
 from sim.weather.provider import Weather
 from sim.weather.streams import stream
 
@@ -64,27 +63,27 @@ class Probes:
     run: int
     chunk: Chunk
     decision: Decision
-    conditions: Conditions
-    elapsed_h: np.ndarray
+    instants: Instants
 
     def measure(self) -> Columns:
         scenario, chunk, (state, plan) = self.scenario, self.chunk, self.decision
-        outcome = operate(scenario, plan, state, self.conditions, keep_nodes=False)
+        outcome = control(scenario, plan, state, self.instants, keep_nodes=False)
         draws = range(chunk.first, chunk.first + chunk.count)
         stem = f"r{self.run}-p{chunk.period}-d"
         return {
             "event_id": np.array([f"{stem}{draw}" for draw in draws], dtype=object),
             "run": np.full(chunk.count, self.run),
             "period": np.full(chunk.count, chunk.period),
-            "time_h": np.full(chunk.count, chunk.period * scenario.step_h),
+            "time_h": chunk.period * scenario.step_h + self.instants.elapsed_h,
             "kind": np.array(["probe"], dtype=object).repeat(chunk.count),
-            **measure(scenario, plan, outcome, elapsed_h=self.elapsed_h),
+            **measure(scenario, plan, outcome, elapsed_h=self.instants.elapsed_h),
         }
 
     def trace(self, row: int) -> tuple[np.ndarray, np.ndarray]:
         state, plan = self.decision
-        outcome = operate(self.scenario, plan, state, take(self.conditions, np.array([row])))
-        return trace(self.scenario, plan, outcome, elapsed_h=float(self.elapsed_h[row]))
+        instant = self.instants.rows(np.array([row]))
+        outcome = control(self.scenario, plan, state, instant)
+        return trace(self.scenario, plan, outcome, elapsed_h=instant.elapsed_h)
 
 
 def draw_probes(
@@ -92,7 +91,8 @@ def draw_probes(
 ) -> Probes:
     key = (scenario.settings.seed, run)
     errors = stream(*key, "probe errors", chunk.period, chunk.first)
-    instants = stream(*key, "probe instants", chunk.period, chunk.first)
-    conditions = weather.probes(chunk.period, chunk.count, errors)
-    elapsed_h = instants.uniform(0, scenario.step_h, chunk.count)
-    return Probes(scenario, run, chunk, decision, conditions, elapsed_h)
+    times = stream(*key, "probe instants", chunk.period, chunk.first)
+    means = weather.probes(chunk.period, chunk.count, errors)
+    elapsed_h = times.uniform(0, scenario.step_h, chunk.count)
+    instants = weather.instants(chunk.period, means, elapsed_h, errors)
+    return Probes(scenario, run, chunk, decision, instants)

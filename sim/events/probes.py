@@ -16,8 +16,8 @@ from sim.events.causes import CAUSES
 from sim.events.islanding import measure, trace
 from sim.events.step import Step
 from sim.events.traces import join_traces, trace_table
-from sim.plant.operation import operate
-from sim.weather.conditions import Conditions
+from sim.plant.controller import control
+from sim.weather.conditions import Conditions, Instants
 from sim.weather.streams import stream
 
 BATCH = 10_000
@@ -55,8 +55,9 @@ class Prober:
             return
         counts: Counter[str] = Counter()
         worst: list[Worst] = []
-        for batch, (conditions, elapsed_h) in enumerate(self._draws(step)):
-            outcome = operate(scenario, plan, step.state, conditions, keep_nodes=False)
+        for batch, instants in enumerate(self._draws(step)):
+            elapsed_h = instants.elapsed_h
+            outcome = control(scenario, plan, step.state, instants, keep_nodes=False)
             measured = measure(scenario, plan, outcome, elapsed_h=elapsed_h)
             counts.update(_count(measured))
             rows = partial(self._rows, step.period, batch * BATCH, measured, elapsed_h)
@@ -70,8 +71,8 @@ class Prober:
         self._worst = heapq.nlargest(TRACES, self._worst + worst, key=attrgetter("severity"))
         self._counts[step.period] = counts
 
-    def _draws(self, step: Step) -> Iterator[tuple[Conditions, np.ndarray]]:
-        """Conditions and instants within the period. The very first draw is the realised one."""
+    def _draws(self, step: Step) -> Iterator[Instants]:
+        """Instants within the period. The very first one has the realised means."""
         settings = self._scenario.settings
         total = settings.islanding.probes_per_period
         for first in range(0, total, BATCH):
@@ -81,7 +82,7 @@ class Prober:
             conditions = step.weather.probes(step.period, count, rng)
             if first == 0:
                 conditions = _starting_with(step.weather.actual(step.period), conditions)
-            yield conditions, elapsed_h
+            yield step.weather.instants(step.period, conditions, elapsed_h, rng)
 
     def _rows(
         self, period: int, first: int, measured: Measured, elapsed_h: np.ndarray, draws: np.ndarray

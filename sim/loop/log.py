@@ -15,6 +15,7 @@ from sim.loop.island import OUTAGE_COLUMNS, Onset, outage_row
 from sim.loop.outages import Outage
 from sim.loop.period_rows import Row
 from sim.loop.segment import Segment
+from sim.plant import costs
 from sim.plant.meter import BillLine, Meter
 from sim.plant.site import site_of
 from sim.weather.provider import Weather
@@ -63,7 +64,8 @@ class Log:
     def add_segment(self, segment: Segment, hours: float) -> None:
         plan, outcome = segment.plan, segment.outcome
         row = period_rows.segment_row(self._scenario, segment, hours, self._was_on)
-        metered = self.meter.record(segment.period, segment.time_h, hours, row["import_mw"])
+        steps = [self.meter.record(segment.period, *each) for each in segment.metered_mw(hours)]
+        metered = {item: sum(step[item] for step in steps) for item in costs.METERED}
         row |= {f"cost_{item}": cost for item, cost in metered.items()}
         self._segments.append(row | {"cost": row["cost"] + sum(metered.values())})
         self._was_on = segment.state_after(site_of(self._scenario).fleet, hours).diesel_on

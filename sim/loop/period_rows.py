@@ -161,7 +161,9 @@ def _cost_columns(
     items = costs.switching_costs(site.fleet, on & ~before, was_on & ~(before & on))
     planned = 0.0
     if plan is not None and outcome is not None:
-        rates = costs.running_costs_per_hour(site, plan, outcome)
+        assert segment.stretch is not None
+        spans_h = segment.stretch.hours_of_parts(hours)
+        rates = costs.running_costs_per_hour(site, plan, segment.stretch.parts, spans_h)
         items |= {item: rate * hours for item, rate in rates.items()}
         once = sum(costs.switching_costs(site.fleet, on & ~before, before & ~on).values())
         planned = once + (plan.cost[0] - once) * hours / plan.forecast.duration_h[0]

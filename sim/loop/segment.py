@@ -10,7 +10,9 @@ from sim.plant.fleet import Fleet
 from sim.plant.outcome import Outcome
 from sim.plant.requests import ramp_range_mw
 from sim.plant.state import state_after
+from sim.plant.stretch import Stretch, mean_conditions
 from sim.weather.conditions import Conditions
+from sim.weather.provider import Weather
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,8 +23,10 @@ class Segment:
     """At its start."""
     conditions: Conditions
     plan: Plan | None
-    """None in a blackout, as is `outcome`."""
+    """None in a blackout, as are the next two."""
     outcome: Outcome | None
+    """The mean of its sub-steps, as is `conditions`."""
+    stretch: Stretch | None
 
     @property
     def mode(self) -> str:
@@ -31,9 +35,26 @@ class Segment:
         return "island" if self.state.islanded else "connected"
 
     def state_after(self, fleet: Fleet, hours: float) -> State:
-        if self.outcome is None:
+        if self.outcome is None or self.stretch is None:
             return replace(self.state, diesel_hours=self.state.diesel_hours + hours)
-        return state_after(fleet, self.outcome, hours)
+        stored_mwh = self.stretch.stored_mwh(hours)
+        return replace(state_after(fleet, self.outcome, hours), battery_mwh=stored_mwh)
+
+    def lasting(self, hours: float, weather: Weather) -> "Segment":
+        """With the means of its first `hours`."""
+        start_h = self.time_h - self.period * weather.course(self.period).step_h
+        conditions = mean_conditions(weather, self.period, start_h, hours)
+        outcome = self.stretch.mean(hours) if self.stretch else None
+        return replace(self, conditions=conditions, outcome=outcome)
+
+    def metered_mw(self, hours: float) -> list[tuple[float, float, float]]:
+        """The start, length and import of each sub-step within its first `hours`."""
+        if self.stretch is None:
+            return [(self.time_h, hours, 0.0)]
+        spans_h = self.stretch.hours_of_parts(hours)
+        starts_h = self.time_h + spans_h.cumsum() - spans_h
+        steps = np.column_stack([starts_h, spans_h, self.stretch.parts.import_mw])
+        return [(start_h, span_h, mw) for start_h, span_h, mw in steps.tolist() if span_h]
 
     def ramp_left_mw(self, fleet: Fleet, step_h: float) -> np.ndarray | None:
         """For the plan that cuts this one short: the plans of a period share one ramp."""

@@ -21,8 +21,8 @@ from sim.loop.island import island_state
 from sim.loop.log import Log, Trajectory
 from sim.loop.outages import Outage, draw_outages
 from sim.loop.segment import Segment, stop_diesels
-from sim.plant.operation import operate
 from sim.plant.site import site_of
+from sim.plant.stretch import Stretch
 from sim.weather.provider import make_weather
 
 SHORTEST_PLAN_H = 1 / 3600
@@ -143,27 +143,34 @@ class Simulation:
         now = self._clock.tick
         period = now // self._step
         actual = self._weather.actual(period)
-        outcome = None if plan is None else operate(self._scenario, plan, self._state, actual)
+        outcome = stretch = None
+        if plan is not None:
+            start_h = to_hours(now % self._step)
+            stretch = Stretch(self._scenario, plan, self._state, self._weather, start_h)
+            outcome = stretch.mean(plan.forecast.duration_h[0])
         if outcome and self._state.islanded and not (outcome.energised & outcome.converged)[0]:
             # After a failed black start, the same attempt would fail until the weather changes.
             self._black_out(not_before=self._period_end if self._black_starting else now)
-            plan = outcome = None
+            plan = outcome = stretch = None
         self._black_starting = False
-        self._segment = Segment(period, to_hours(now), self._state, actual, plan, outcome)
+        self._segment = Segment(period, to_hours(now), self._state, actual, plan, outcome, stretch)
         self._segment_start = now
         return self._segment
 
     def _settle(self) -> None:
         assert self._segment is not None
         hours = to_hours(self._clock.tick - self._segment_start)
-        self._log.add_segment(self._segment, hours)
-        self._state = self._segment.state_after(self._fleet, hours)
+        segment = self._segment.lasting(hours, self._weather)
+        self._log.add_segment(segment, hours)
+        self._state = segment.state_after(self._fleet, hours)
         self._segment = None
 
     def _interrupt_plan(self) -> None:
         """End the present segment at this instant, and ask for a new plan."""
         if self._segment is not None:
-            ramp_left_mw = self._segment.ramp_left_mw(self._fleet, self._scenario.step_h)
+            hours = to_hours(self._clock.tick - self._segment_start)
+            segment = self._segment.lasting(hours, self._weather)
+            ramp_left_mw = segment.ramp_left_mw(self._fleet, self._scenario.step_h)
             self._settle()
             self._state = replace(self._state, ramp_left_mw=ramp_left_mw)
             self._plant_process.interrupt()
@@ -171,7 +178,9 @@ class Simulation:
 
     def _lose_grid(self, outage: Outage) -> None:
         segment, elapsed_h = self._segment, to_hours(self._clock.tick - self._segment_start)
-        assert segment and segment.plan and segment.outcome
+        assert segment and segment.stretch
+        segment = replace(segment, outcome=segment.stretch.at(elapsed_h))
+        assert segment.plan and segment.outcome
         event = self._log.add_event(outage, segment, elapsed_h)
         if outage.duration_h is None:
             return

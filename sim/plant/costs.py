@@ -19,10 +19,15 @@ def switching_costs(fleet: Fleet, started: np.ndarray, stopped: np.ndarray) -> d
     return {"start": float(fleet.start_cost @ started), "stop": float(fleet.stop_cost @ stopped)}
 
 
-def running_costs_per_hour(site: Site, plan: Plan, outcome: Outcome) -> dict[str, float]:
-    """Energy is paid as delivered; inertia and reserves are paid as scheduled."""
+def running_costs_per_hour(
+    site: Site, plan: Plan, outcome: Outcome, weights: np.ndarray | None = None
+) -> dict[str, float]:
+    """Energy is paid as delivered; inertia and reserves are paid as scheduled.
+
+    `weights` say how long each row of `outcome` lasted.
+    """
     fleet = site.fleet
-    energy = fleet.energy_cost_per_mwh * np.abs(outcome.device_mw[0])
+    energy = fleet.energy_cost_per_mwh * np.average(np.abs(outcome.device_mw), 0, weights)
     return {
         "no_load": float(fleet.no_load_cost_per_hour @ outcome.diesel_on),
         "diesel_energy": float(energy[fleet.diesels].sum()),

@@ -1,8 +1,13 @@
-"""The plant: what a plan really does to the microgrid in one period, for many draws at once.
+"""The plant under plain set points, in any period of a plan and for many draws at once.
 
 It shares no equation with the scheduler. Recourse is clipped to what each device can give, and
-the power flow then decides the exchange with the grid.
+the power flow then decides the exchange with the grid. Only the export limit is held: the fast
+layer, the delay and the handover of a rolling run are in `sim.plant.controller`.
 """
+
+from dataclasses import replace
+
+import numpy as np
 
 from dynamics.batches import in_blocks, take
 from dynamics.power_flow import block_size
@@ -11,8 +16,10 @@ from scheduler.inputs import State
 from scheduler.plan import Plan
 from sim.plant.outcome import Outcome, follow
 from sim.plant.recourse import ask
-from sim.plant.site import site_of
+from sim.plant.requests import Requests
+from sim.plant.site import Site, site_of
 from sim.plant.state import planned_state
+from sim.plant.steering import Steering, hold_export_limit
 from sim.weather.conditions import Conditions
 
 
@@ -35,6 +42,20 @@ def operate(
     def block(rows: slice) -> Outcome:
         drawn = take(conditions, rows)
         requests = ask(site, plan, period, before, drawn)
+        if not before.islanded:
+            requests = within_export_limit(site, plan, period, drawn, requests)
         return follow(site, plan, period, before, drawn, requests, keep_nodes)
 
     return in_blocks(len(conditions.residual_mw), 4 * block_size(site.feeder), block)
+
+
+def within_export_limit(
+    site: Site, plan: Plan, period: int, seen: Conditions, requests: Requests
+) -> Requests:
+    if np.isinf(site.export_limit_mw):
+        return requests
+    given_mw = requests.asked_mw.clip(requests.lowest_mw, requests.highest_mw)
+    steering = Steering(site, requests, seen.load_scale * (1 - plan.shed_share[period]), given_mw)
+    hold_export_limit(site, steering)
+    held = steering.mw != given_mw
+    return replace(requests, asked_mw=np.where(held, steering.mw, requests.asked_mw))

@@ -25,6 +25,7 @@ class Site:
     ac: bool
     """False for the lossless flow."""
     substation_mva: float
+    export_limit_mw: float
     rocof_limit_hz_per_s: float
     """Virtual inertia is scheduled, and paid for, as the power that it gives at this slope."""
     paper: bool
@@ -37,7 +38,7 @@ _SITES: WeakKeyDictionary[Scenario, Site] = WeakKeyDictionary()
 def site_of(scenario: Scenario) -> Site:
     """Built once for each scenario, which cannot change."""
     if scenario not in _SITES:
-        settings = scenario.settings
+        settings, export_limit_mw = scenario.settings, scenario.settings.grid.export_limit_mw
         _SITES[scenario] = Site(
             fleet=build_fleet(settings, scenario.device_nodes),
             feeder=scenario.feeder,
@@ -48,6 +49,7 @@ def site_of(scenario: Scenario) -> Site:
             tank_l=np.inf if settings.fuel.tank_l is None else settings.fuel.tank_l,
             ac=settings.plant.power_flow == "ac",
             substation_mva=settings.grid.limit_mva or np.inf,
+            export_limit_mw=np.inf if export_limit_mw is None else export_limit_mw,
             rocof_limit_hz_per_s=settings.frequency.rocof_limit_hz_per_s,
             paper=settings.scheduler.formulation == "paper",
         )

@@ -26,7 +26,7 @@ class Weather:
     def __init__(self, scenario: Scenario, run: int) -> None:
         if problems := list(coverage_problems(scenario)):
             raise InputError(*problems)
-        self._scenario, self._keys = scenario, scenario.settings.uncertainty
+        self._scenario, self._keys, self._run = scenario, scenario.settings.uncertainty, run
         self._meters = meters = find_meters(scenario)
         self._record = read_record(scenario, meters) if meters else None
         self._bootstrap = self._learnt = None
@@ -92,6 +92,12 @@ class Weather:
         settings = self._scenario.settings
         smooth = self.course(period).at(settings, means, elapsed_h)
         return replace(smooth, true=with_fluctuation(settings, smooth.true, rng)) if rng else smooth
+
+    def realised_instant(self, period: int, elapsed_h: float) -> Instants:
+        """The moment that a real islanding meets, as a batch of one."""
+        second = round(3600 * elapsed_h)
+        rng = stream(self._scenario.settings.seed, self._run, "fluctuation", period, second)
+        return self.instants(period, self.actual(period), np.array([elapsed_h]), rng)
 
     def futures(self, periods: int, count: int, rng: np.random.Generator) -> list[Conditions]:
         """Ways in which the first periods could go, given what was known as the run started."""

@@ -1,0 +1,168 @@
+"""The site controller's fast layer, which moves the set points within a period.
+
+It starts from the plan's recourse and keeps every scheduled reserve. It first holds the exchange
+inside the secure window, and then finds a use for the renewable power that is left over.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from scenarios.scenario import EXPORT_PRICE, Scenario
+from scheduler.ambiguity import tail_multiplier
+from scheduler.inputs import RESIDUAL_ERROR, State
+from scheduler.plan import Plan
+from sim.plant.fleet import Range
+from sim.plant.requests import Requests, scheduled
+from sim.plant.site import Site, site_of
+from sim.plant.steering import NEGLIGIBLE_MW, Steering, Tier, hold_export_limit
+from sim.weather.conditions import Conditions
+
+LEAST_GUARD = 1e-4
+"""Kept from the window's edges on a feeder with losses, as a share of the load."""
+
+
+@dataclass(frozen=True)
+class Window:
+    """The imports between which the controller keeps what it sees. An export is negative."""
+
+    least_mw: float
+    most_mw: float
+    up_share: float
+    down_share: float
+    """How much of the scheduled response an islanding can call on. Where an export limit is
+    narrower than the secure window, the rest of a battery's room is free to store a surplus."""
+
+
+def redispatch(
+    scenario: Scenario, plan: Plan, before: State, seen: Conditions, requests: Requests
+) -> tuple[np.ndarray, np.ndarray]:
+    """Set points as [draw, device], and whether each [draw, renewable] is curtailed.
+
+    `requests` is the plan's recourse in its first period, under the conditions `seen`.
+    """
+    site, window = site_of(scenario), secure_window(scenario, plan)
+    diesels, batteries, renewables = site.fleet.kinds
+    low_mw, high_mw = _range_keeping_reserves_mw(scenario, plan, before, requests, window)
+    asked_mw = requests.asked_mw.clip(requests.lowest_mw, requests.highest_mw)
+    thrifty_mw = low_mw.copy()
+    thrifty_mw[:, diesels] = _ready_for_next_mw(site, plan).clip(
+        low_mw[:, diesels], high_mw[:, diesels]
+    )
+    served_scale = seen.load_scale * (1 - plan.shed_share[0])
+    steering = Steering(site, requests, served_scale, asked_mw.clip(low_mw, high_mw))
+    everything, sinks = slice(None), _sinks(scenario, plan, window, thrifty_mw)
+
+    def hold_window() -> None:
+        raising = [(kind, high_mw) for kind in (renewables, diesels, batteries)]
+        steering.hold_import_below(window.most_mw, [*raising, (everything, asked_mw)])
+        lowering = [sink for sink in sinks if isinstance(sink, tuple)]
+        lowering += [(kind, low_mw) for kind in (renewables, diesels, batteries)]
+        steering.hold_import_above(window.least_mw, [*lowering, (everything, asked_mw)])
+
+    hold_window()
+    if (high_mw - steering.mw)[:, renewables].max(initial=0) > NEGLIGIBLE_MW:
+        for sink in sinks:
+            steering.shift((renewables, high_mw), sink)
+        hold_window()  # as the losses have changed
+    hold_export_limit(site, steering)
+    return steering.mw, (high_mw - steering.mw)[:, renewables] > NEGLIGIBLE_MW
+
+
+def secure_window(scenario: Scenario, plan: Plan) -> Window:
+    """The plan's window, less a guard for what the controller cannot see or answer.
+
+    An edge that the plan itself has given up is not held.
+    """
+    site, keys = site_of(scenario), scenario.settings.uncertainty
+    if scenario.settings.scheduler.security == "none":
+        return Window(-site.export_limit_mw, np.inf, 0.0, 0.0)
+    std_mw = np.sqrt(plan.forecast.covariance[0, RESIDUAL_ERROR, RESIDUAL_ERROR])
+    guard_mw = tail_multiplier(keys.method, keys.risk / 2, plan.forecast.radius) * std_mw
+    if site.feeder.nodes > 1:
+        guard_mw += LEAST_GUARD * abs(plan.forecast.load_scale[0] @ site.group_mw)
+    planned_mw = plan.import_mw[0]
+    import_mw, export_mw = plan.losing_import.limit_mw[0], plan.losing_export.limit_mw[0]
+    slack_mw = 100 * NEGLIGIBLE_MW
+    least_mw, most_mw = -site.export_limit_mw, np.inf
+    if planned_mw <= import_mw + slack_mw:
+        most_mw = max(import_mw - guard_mw, planned_mw)
+    if -planned_mw <= export_mw + slack_mw:
+        least_mw = max(least_mw, min(guard_mw - export_mw, planned_mw))
+    down_share = 1.0
+    if export_mw > 0 and not any(group.trips for group in site.load_groups):
+        down_share = float(np.clip((guard_mw - least_mw) / export_mw, 0, 1))
+    return Window(least_mw, most_mw, 1.0, down_share)
+
+
+def _held_mw(plan: Plan, period: int, window: Window) -> Range:
+    """The headroom that each device keeps for its reserve and virtual inertia, up and down."""
+    up_mw, down_mw = [], []
+    for kind in (plan.diesels, plan.batteries, plan.renewables):
+        peaks = kind.headroom_up_mw, kind.headroom_down_mw
+        up_mw.append((kind.reserve_up_mw if peaks[0] is None else peaks[0])[period])
+        down_mw.append((kind.reserve_down_mw if peaks[1] is None else peaks[1])[period])
+    return window.up_share * np.concatenate(up_mw), window.down_share * np.concatenate(down_mw)
+
+
+def _range_keeping_reserves_mw(
+    scenario: Scenario, plan: Plan, before: State, requests: Requests, window: Window
+) -> Range:
+    """[draw, device]: the outputs that leave the scheduled response its power and its energy."""
+    site, settings = site_of(scenario), scenario.settings
+    fleet, planned_mw = site.fleet, scheduled(plan, 0, "mw")
+    diesels, batteries, renewables = fleet.kinds
+    up_mw, down_mw = _held_mw(plan, 0, window)
+    low_mw, high_mw = down_mw.copy(), fleet.rating_mw - up_mw
+    low_mw[diesels] += fleet.p_min_mw
+
+    # The batteries must end the period able to sustain the next period's response too.
+    next_up_mw, next_down_mw = _held_mw(plan, min(1, plan.forecast.periods - 1), window)
+    sustain_h, hours = settings.scheduler.reserve_minutes / 60, float(plan.forecast.duration_h[0])
+    spare_mwh = np.maximum(up_mw, next_up_mw)[batteries] * sustain_h / fleet.discharge_efficiency
+    space_mwh = np.maximum(down_mw, next_down_mw)[batteries] * sustain_h
+    low_mw[batteries] = np.maximum(
+        low_mw[batteries] - fleet.rating_mw[batteries],
+        fleet.battery_range_mw(before.battery_mwh + space_mwh, hours)[0],
+    )
+    high_mw[batteries] = np.minimum(
+        high_mw[batteries], fleet.battery_range_mw(before.battery_mwh - spare_mwh, hours)[1]
+    )
+
+    # The plan's own set points keep its reserves, whatever these simpler bounds say.
+    low_mw = np.minimum(low_mw, planned_mw)
+    high_mw = np.tile(np.maximum(high_mw, planned_mw), (len(requests.asked_mw), 1))
+    available_mw = requests.highest_mw[:, renewables]
+    kept_mw = np.minimum(up_mw[renewables], plan.forecast.renewable_mw[0] - planned_mw[renewables])
+    fixed = np.array([each.deloading_fixed or 0.0 for each in settings.renewable])
+    high_mw[:, renewables] = available_mw - np.maximum(kept_mw, fixed * available_mw)
+    high_mw = high_mw.clip(requests.lowest_mw, requests.highest_mw)
+    return low_mw.clip(requests.lowest_mw, high_mw), high_mw
+
+
+def _ready_for_next_mw(site: Site, plan: Plan) -> np.ndarray:
+    """The least output from which each diesel can still ramp to its next planned one."""
+    if plan.forecast.periods == 1:
+        return np.zeros(len(site.fleet.p_min_mw))
+    return (plan.diesels.mw[1] - site.fleet.ramp_mw_per_hour * plan.forecast.duration_h[1]).clip(0)
+
+
+def _sinks(
+    scenario: Scenario, plan: Plan, window: Window, low_mw: np.ndarray
+) -> list[Tier | float]:
+    """What spare renewable power can replace, the most valuable first."""
+    fleet, prices = site_of(scenario).fleet, plan.forecast.price_per_mwh
+    sold = scenario.series.get(EXPORT_PRICE)
+    export_price = sold.window(plan.forecast.first_period, 1)[0] if sold else prices[0]
+    values: list[tuple[float, Tier | float]] = [(prices[0], max(window.least_mw, 0.0))]
+    if window.least_mw < 0:
+        values.append((min(export_price, prices[0]), window.least_mw))
+    for k in np.flatnonzero(plan.diesel_on[0]):
+        values.append((fleet.energy_cost_per_mwh[k], (slice(k, k + 1), low_mw)))
+    round_trip = fleet.charge_efficiency * fleet.discharge_efficiency
+    for k, efficiency in enumerate(round_trip, start=fleet.batteries.start):
+        wear = fleet.energy_cost_per_mwh[k]
+        later = efficiency * (max(prices[1:], default=prices[0]) - wear) - wear
+        # Storing comes after serving the load, which needs no guess at later prices.
+        values.append((min(later, abs(prices[0])), (slice(k, k + 1), low_mw)))
+    return [sink for value, sink in sorted(values, key=lambda pair: -pair[0]) if value >= 0]
