@@ -12,7 +12,7 @@ from dynamics.power_flow import block_size
 from scenarios.scenario import Scenario
 from scheduler.inputs import State
 from scheduler.plan import Plan
-from sim.plant.handover import during_handover
+from sim.plant.handover import during_handover, passing_from_last_period
 from sim.plant.operation import within_export_limit
 from sim.plant.outcome import Outcome, follow
 from sim.plant.recourse import ask
@@ -39,6 +39,8 @@ def control(
     # A run begins with its first plan in place.
     if site.paper or (plan.forecast.first_period == 0 and ordered_h == 0):
         ordered_h = None
+    if ordered_h == 0 and not state.islanded:
+        instants = passing_from_last_period(site.fleet, plan, state, instants)
 
     def block(rows: slice) -> Outcome:
         drawn = instants.rows(rows)

@@ -5,8 +5,39 @@ from dataclasses import replace
 import numpy as np
 
 from scheduler.inputs import State
+from scheduler.plan import Plan
 from sim.plant.fleet import Fleet
 from sim.plant.requests import Requests
+from sim.weather.conditions import Conditions, Instants
+
+LONGEST_PASSAGE = 0.01
+"""Of a period: slower diesels than that lag behind the load."""
+
+
+def passing_from_last_period(
+    fleet: Fleet, plan: Plan, before: State, instants: Instants
+) -> Instants:
+    """Load and renewables do not jump as a period starts: they move over while the diesels do."""
+    previous, starting = instants.previous, plan.diesel_on[0] > before.diesel_on
+    moves = np.abs(plan.diesels.mw[0] - before.diesel_mw) / fleet.rating_mw[fleet.diesels]
+    handover_s = moves * fleet.loading_time_s + starting * fleet.start_delay_s
+    hours = min(handover_s.max(initial=0) / 3600, LONGEST_PASSAGE * plan.forecast.duration_h[0])
+    if previous is None or not (instants.elapsed_h < hours).any():
+        return instants
+    left = np.maximum(1 - instants.elapsed_h / hours, 0)[:, None]
+    available_mw = left * (previous.available_mw - instants.seen.available_mw)
+    load_scale = left * (previous.load_scale - instants.seen.load_scale)
+
+    def moved(now: Conditions) -> Conditions:
+        return replace(
+            now,
+            available_mw=(now.available_mw + available_mw).clip(
+                0, fleet.rating_mw[fleet.renewables]
+            ),
+            load_scale=(now.load_scale + load_scale).clip(0),
+        )
+
+    return replace(instants, true=moved(instants.true), seen=moved(instants.seen))
 
 
 def during_handover(

@@ -57,9 +57,13 @@ class Stretch:
         return replace(parts, battery_mwh=self.stored_mwh(hours)[None])
 
     def at(self, hours: float) -> Outcome:
-        """The instant after so many hours, as a batch of one."""
+        """The instant after so many hours, as a batch of one.
+
+        An islanding that is set for the very start, such as 12:00, meets the plan in place.
+        """
         instant = self._weather.realised_instant(self._period, self._start_h + hours)
-        return control(self._scenario, self._plan, self._state, instant, self._start_h)
+        ordered_h = self._start_h if hours else None
+        return control(self._scenario, self._plan, self._state, instant, ordered_h)
 
 
 def sub_step_edges_h(weather: Weather, period: int, start_h: float) -> np.ndarray:

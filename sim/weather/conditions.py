@@ -28,9 +28,10 @@ class Instants:
     true: Conditions
     seen: Conditions
     """What the site controller believes: late, and without the fast fluctuation."""
+    previous: Conditions | None = None
+    """As the period before ended, in one row; None at the start of a run."""
 
     def rows(self, rows: slice | np.ndarray) -> "Instants":
         true = take(self.true, rows)
-        return Instants(
-            self.elapsed_h[rows], true, true if self.seen is self.true else take(self.seen, rows)
-        )
+        seen = true if self.seen is self.true else take(self.seen, rows)
+        return Instants(self.elapsed_h[rows], true, seen, self.previous)

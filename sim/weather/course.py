@@ -47,7 +47,14 @@ class Course:
             return Conditions(values[:, :sites], values[:, sites:], residual_mw)
 
         true, delay_h = conditions(0), settings.plant.control_delay_s / 3600
-        return Instants(elapsed_h, true, conditions(delay_h) if delay_h else true)
+        seen = conditions(delay_h) if delay_h else true
+        return Instants(elapsed_h, true, seen, self.previous(sites))
+
+    def previous(self, sites: int) -> Conditions | None:
+        if self.before is None:
+            return None
+        ends = np.array([[values[-1] for values in self.before]])
+        return Conditions(ends[:, :sites], ends[:, sites:], np.zeros(1))
 
     def _late(self, k: int, mean: np.ndarray, elapsed_h: np.ndarray, delay_h: float) -> np.ndarray:
         shape = self.shapes[k]

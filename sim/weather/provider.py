@@ -161,21 +161,21 @@ class Weather:
                 values[meter.error] = mw
         return [each - each.mean() for each in values]
 
+    def _values(self, period: int) -> list[np.ndarray]:
+        """The realised values of each of a `Course`'s series, at its own resolution."""
+        actual = self.actual(period)
+        means = np.r_[actual.available_mw[0], actual.load_scale[0]]
+        return [mean + shape for mean, shape in zip(means, self._shapes(period), strict=True)]
+
     def _course(self, period: int) -> Course:
-        before = None
-        if period and self._scenario.settings.plant.control_delay_s:
-            last = self.actual(period - 1)
-            means = np.r_[last.available_mw[0], last.load_scale[0]]
-            before = [m + shape for m, shape in zip(means, self._shapes(period - 1), strict=True)]
+        before = self._values(period - 1) if period else None
         return Course(self._scenario.step_h, self._shapes(period), before)
 
     def _last_mw(self, period: int, otherwise: np.ndarray) -> np.ndarray:
         """Each renewable and the total load, as the period before ended. Only drift needs it."""
         if not (period and self._scenario.settings.plant.control_delay_s):
             return otherwise
-        means, shapes = self.actual(period - 1), self._shapes(period - 1)
-        ends = np.r_[means.available_mw[0], means.load_scale[0]] + [each[-1] for each in shapes]
-        sites = len(otherwise) - 1
+        ends, sites = np.array([each[-1] for each in self._values(period - 1)]), len(otherwise) - 1
         last_mw = np.r_[ends[:sites], ends[sites:] @ self._stated.load.group_mw]
         return np.where(np.isnan(last_mw), otherwise, last_mw)
 
