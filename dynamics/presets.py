@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dynamics.swing import FREQUENCY_TOLERANCE
 from scenarios.schema.dynamics import Protection, Relay
 
 TRIP_SETTINGS = {
@@ -32,9 +33,21 @@ IEEE_ROCOF_HZ_PER_S = {"I": 0.5, "II": 2.0, "III": 3.0}
 class RideThrough:
     transient_hz: tuple[float, float] = (-np.inf, np.inf)
     continuous_hz: tuple[float, float] = (-np.inf, np.inf)
-    """For the settling frequency."""
+    """For the settling frequency. A band that a code allows for a limited time does not count."""
     rocof_hz_per_s: float = np.inf
     window_s: float = 0.1
+
+    def exceeded(
+        self, extremes_hz: np.ndarray, settling_hz: np.ndarray, rocof_hz_per_s: np.ndarray
+    ) -> np.ndarray:
+        """For each event. `extremes_hz` is [event, lowest and highest]."""
+        return (
+            (extremes_hz[:, 0] < self.transient_hz[0])
+            | (extremes_hz[:, 1] > self.transient_hz[1])
+            | (settling_hz < self.continuous_hz[0])
+            | (settling_hz > self.continuous_hz[1])
+            | (np.abs(rocof_hz_per_s) > self.rocof_hz_per_s + FREQUENCY_TOLERANCE)
+        )
 
 
 def ride_through(protection: Protection) -> RideThrough:
@@ -42,5 +55,5 @@ def ride_through(protection: Protection) -> RideThrough:
         rocof_hz_per_s = IEEE_ROCOF_HZ_PER_S[protection.ieee_category]
         return RideThrough((57.0, 61.8), (58.8, 61.2), rocof_hz_per_s, window_s=0.1)
     if protection.preset == "g99":
-        return RideThrough((47.0, 52.0), (47.5, 51.5), rocof_hz_per_s=1.0, window_s=0.5)
+        return RideThrough((47.0, 52.0), (49.0, 51.0), rocof_hz_per_s=1.0, window_s=0.5)
     return RideThrough()

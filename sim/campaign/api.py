@@ -49,6 +49,7 @@ def run_campaign(
     overwrite: bool = False,
     report: bool = True,
     progress: bool = False,
+    mend: bool = True,
 ) -> CampaignResult:
     """Make rolling runs, probe each of their periods, and judge the promise.
 
@@ -85,7 +86,7 @@ def run_campaign(
         if sweep is not None:
             given["sweep"] = assignments(sweep)
         place = None if out is None else Path(out).expanduser()
-        manner = Manner(resume, redo, overwrite, report, progress)
+        manner = Manner(resume, redo, overwrite, report, progress, mend)
         folder, found = conduct(scenario, place, given, manner, pool)
     page = try_report(folder) if report and found.tables else None
     return CampaignResult(found.summary, found.tables, folder, page)

@@ -58,6 +58,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         help="compute one event again, with its trace; give the campaign's folder as SCENARIO",
     )
     cli.add_output_options(parser)
+    cli.add_mend_option(parser)
     return cli.execute(parser, argv, lambda args: (_run if args.replay is None else _replay)(args))
 
 
@@ -77,7 +78,7 @@ def _run(args: argparse.Namespace) -> int:
         args.scenario, args.out = str(folder / "scenario.toml"), args.out or folder
     scenario = cli.load(args)
     passed: tuple[str, ...] = ("runs", "events_per_period", "precision", "workers", "cluster")
-    passed += ("resume", "redo", "overwrite")
+    passed += ("resume", "redo", "overwrite", "mend")
     result = run_campaign(
         scenario,
         args.out,

@@ -9,7 +9,7 @@ import numpy as np
 
 from reports.statistics.outages import OUTCOMES
 from scenarios.scenario import Scenario
-from sim.events.islanding import FREQUENCY_LIMITS
+from sim.events.judgement import FREQUENCY_LIMITS, ISLAND_LIMITS
 
 WORST_KEPT = 10
 LAST_BIN = 1000
@@ -65,7 +65,7 @@ def _flags(columns: Columns) -> Iterator[tuple[str, np.ndarray]]:
     yield "events", np.ones(len(insecure), dtype=bool)
     yield "probes", columns["kind"] == "probe"
     yield "limit:any", insecure
-    for limit in FREQUENCY_LIMITS:
+    for limit in (*FREQUENCY_LIMITS, *ISLAND_LIMITS):
         yield f"limit:{limit}", columns[f"{limit}_broken"]
     for name in columns:
         if name.startswith("violates_"):

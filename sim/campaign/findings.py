@@ -10,6 +10,7 @@ import pandas as pd
 from reports import load_results, statistics
 from reports.layout import TEXT, read_table
 from reports.statistics import Design, Verdict
+from scenarios import Scenario
 from sim.campaign.finished_runs import Evidence, gather
 from sim.campaign.folder import save_conclusions
 from sim.campaign.options import Options
@@ -39,7 +40,7 @@ def is_precise(store: Store, design: Design, runs: int, precision: float) -> boo
     return found.high - found.low <= precision
 
 
-def conclude(store: Store, options: Options, design: Design, runs: int) -> Findings:
+def conclude(store: Store, options: Options, design: Design, runs: int, mend: bool) -> Findings:
     """Judge the runs that are done, of the `runs` wanted. The summary is written last."""
     scenario, evidence = store.scenario, gather(store, runs)
     done, risk = len(evidence.runs), scenario.settings.uncertainty.risk
@@ -78,6 +79,8 @@ def conclude(store: Store, options: Options, design: Design, runs: int) -> Findi
         summary["precision"] = _precision_entry(options, verdict)
         summary["notes"] += filter(None, [unused_times_note(scenario), *_notes(summary, evidence)])
         tables = campaign_tables(scenario, evidence, judge)
+        if mend:
+            summary["mend"] = _mend(scenario, plain(summary), tables)
     else:
         summary |= {"verdict": statistics.UNDECIDED, "verdict_reason": "No run finished."}
     save_conclusions(store.folder, summary, tables)
@@ -90,6 +93,17 @@ def saved_findings(folder: Path) -> Findings:
     paths = [folder / name for name in RESULT_NAMES if name.endswith(".csv")]
     tables = {path.stem: read_table(path, text=TEXT) for path in paths if path.exists()}
     return Findings(results.summary, tables)
+
+
+def _mend(
+    scenario: Scenario, summary: dict[str, Any], tables: dict[str, pd.DataFrame]
+) -> dict[str, Any] | None:
+    """Searches the states of the representative run."""
+    from sim.mend.search import find_mend  # a client that only hands out work needs no solver
+
+    shortfalls = tables["shortfalls"]
+    own = shortfalls[shortfalls["run"] == summary["representative_run"]]
+    return find_mend(scenario, summary, tables["periods"], own)
 
 
 def _doubts(runs: int, done: int, exposed: list[int]) -> Iterator[str]:

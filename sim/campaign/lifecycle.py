@@ -34,6 +34,7 @@ class Manner:
     overwrite: bool
     report: bool
     progress: bool
+    mend: bool
 
 
 def conduct(
@@ -134,10 +135,10 @@ class _Campaign:
         except BaseException:
             pool.close()
             with suppress(OSError):  # on a full disk, the first error is the one to tell
-                self._conclude(runs, report=False)
+                self._conclude(runs, report=False, mend=False)
             raise
         pool.close()
-        return self._conclude(runs, manner.report)
+        return self._conclude(runs, manner.report, manner.mend and not self.options.sweep)
 
     def _may_stop(self, runs: int) -> bool:
         assert self.options.precision
@@ -150,11 +151,11 @@ class _Campaign:
             for each, design in zip(self.stores, self.designs, strict=True)
         )
 
-    def _conclude(self, runs: int, report: bool) -> Findings:
+    def _conclude(self, runs: int, report: bool, mend: bool) -> Findings:
         campaigns = []
         for each, design in zip(self.stores, self.designs, strict=True):
             each.tidy()
-            findings = conclude(each, self.options, design, runs)
+            findings = conclude(each, self.options, design, runs, mend)
             campaigns.append((each, design, findings))
             if report and findings.tables and self.options.sweep:
                 try_report(each.folder)

@@ -11,12 +11,12 @@ from reports.statistics.outages import OUTCOMES
 from scenarios.scenario import Scenario
 from sim.campaign.event_tally import LAST_BIN, NO_VALUE, Digest, bin_widths
 from sim.campaign.finished_runs import Evidence
-from sim.events.islanding import FREQUENCY_LIMITS
+from sim.events.judgement import FREQUENCY_LIMITS, ISLAND_LIMITS
 from sim.events.traces import TRACE_COLUMNS
 from sim.plant.limits import FAMILIES
 from sim.results.folder import feeder_table
 
-FREQUENCY = ("any", *FREQUENCY_LIMITS)
+ISLANDING = ("any", *FREQUENCY_LIMITS, *ISLAND_LIMITS)
 DETAILED = (*OUTCOMES, "linear_any")
 RATE_COLUMNS = [
     *("limit", "period", "time_h", "events", "violations"),
@@ -57,7 +57,7 @@ def _rates(scenario: Scenario, evidence: Evidence, judge: Judge) -> pd.DataFrame
     found, risk = evidence.names("limit:"), scenario.settings.uncertainty.risk
     families = [family for family in FAMILIES if family in found]
     rows = []
-    for limit in (*FREQUENCY, *families, *(name for name in DETAILED if name in found)):
+    for limit in (*ISLANDING, *families, *(name for name in DETAILED if name in found)):
         judged = judge(limit)
         overall = vars(judged.overall) | {"period": None, "verdict": judged.verdict}
         for row in (overall, *judged.by_period.to_dict("records")):

@@ -7,7 +7,7 @@ import numpy as np
 
 from dynamics import detailed, presets, protection
 from dynamics.detailed import Events, Response, System
-from dynamics.swing import FREQUENCY_TOLERANCE, Swing
+from dynamics.swing import Swing
 from scenarios.schema.dynamics import ROCOF_WINDOWS_S
 from sim.events.opening import Opening
 from sim.events.rules import Rules
@@ -90,7 +90,7 @@ class DetailedIslanding:
     def columns(self) -> dict[str, np.ndarray]:
         response, nominal_hz = self.response, self.rules.limits.nominal_hz
         settling_hz = nominal_hz + response.settling_hz
-        lowest_hz, highest_hz = nominal_hz + response.extremes_hz.T
+        extremes_hz = nominal_hz + response.extremes_hz
         level = presets.ride_through(self.rules.protection)
         rocof_hz_per_s = response.rocof_hz_per_s[:, ROCOF_WINDOWS_S.index(level.window_s)]
         return {
@@ -99,9 +99,5 @@ class DetailedIslanding:
                 f"rocof_{window}_hz_per_s": values
                 for window, values in zip(WINDOW_COLUMNS, response.rocof_hz_per_s.T, strict=True)
             },
-            "ride_through_exceeded": (lowest_hz < level.transient_hz[0])
-            | (highest_hz > level.transient_hz[1])
-            | (settling_hz < level.continuous_hz[0])
-            | (settling_hz > level.continuous_hz[1])
-            | (np.abs(rocof_hz_per_s) > level.rocof_hz_per_s + FREQUENCY_TOLERANCE),
+            "ride_through_exceeded": level.exceeded(extremes_hz, settling_hz, rocof_hz_per_s),
         }

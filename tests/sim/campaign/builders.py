@@ -33,7 +33,7 @@ def small(**overrides):
 
 
 def campaign(scenario, out, **options):
-    usual = {"runs": 3, "events_per_period": 300, "workers": 1, "report": False}
+    usual = {"runs": 3, "events_per_period": 300, "workers": 1, "report": False, "mend": False}
     return run_campaign(scenario, out, **usual | options)
 
 
@@ -98,5 +98,5 @@ def break_runs(monkeypatch, task, runs, error):
 def arguments(scenario, folder, *words):
     """A command line like `campaign`'s, writing to `folder / "out"`."""
     save_scenario(scenario, folder / "in")
-    usual = ["--runs", "3", "--events-per-period", "300", "--no-report", "--quiet"]
+    usual = ["--runs", "3", "--events-per-period", "300", "--no-report", "--quiet", "--no-mend"]
     return [str(folder / "in" / "scenario.toml"), "--out", str(folder / "out"), *usual, *words]

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from scenarios import InputError
+from scenarios import InputError, load_scenario
 from scheduler import SolverError
 from sim.campaign import main, probes, replay_event
 from sim.campaign.sweep import assignments
@@ -296,3 +296,10 @@ def test_a_sweep_can_leave_a_key_out(tmp_path):
 def test_a_sweep_of_another_shape_is_bad_input(tmp_path, sweep):
     with pytest.raises(InputError, match="give a key and two or more values"):
         campaign(small(), tmp_path, sweep=sweep)
+
+
+def test_a_broken_promise_comes_with_the_change_that_mends_it(tmp_path):
+    # The plan knows nothing of this feeder's losses, so every islanding loses too much.
+    changes = {"time.duration_hours": 1, "time.horizon_hours": 2, "plant.power_flow": "ac"}
+    found = campaign(load_scenario("paper33", changes), tmp_path, runs=1, mend=True).summary
+    assert found["verdict"] == "broken" and found["mend"]["options"]

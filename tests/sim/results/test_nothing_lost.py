@@ -70,7 +70,9 @@ def failing(number, lasting):
 
 
 def command(kind, *more):
-    return cli.main([kind, "case", "--out", "out", "--no-report", "--quiet", *WORDS[kind], *more])
+    return cli.main(
+        [kind, "case", "--out", "out", "--no-report", "--no-mend", "--quiet", *WORDS[kind], *more]
+    )
 
 
 def contents(folder, names=None):
