@@ -11,6 +11,7 @@ from scheduler.model.frequency import first_slope_limit_hz_per_s
 from scheduler.model.loads import tripped
 from scheduler.model.lost_power import SIGNS, trips_late
 from scheduler.model.ratings import battery_ratings
+from scheduler.model.tariff import monthly_costs
 from scheduler.plan import PRICES, Dispatch, Plan, Promise, Shortfall, Solve
 from scheduler.promise import make_promise
 from scheduler.solvers.cone import ConeSolution
@@ -108,7 +109,7 @@ def _promise(model: ScheduleModel, way: str, exchange_mw: np.ndarray) -> Promise
 
 
 def period_costs(model: ScheduleModel) -> np.ndarray:
-    return sum((cost.value for cost in model.costs), np.zeros(model.periods))
+    return sum((cost.value for cost in model.costs), monthly_costs(model))
 
 
 def shed_share(model: ScheduleModel) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 from scheduler.inputs import Forecast
 from scheduler.window import Watched, Window
 
-_CHOICES = ("diesel.on", "importing", "battery.charging")
+_CHOICES = ("diesel.on", "importing", "battery.charging", "tariff.exporting")
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +39,8 @@ class WarmStart:
         x = np.zeros(window.program.width)
         periods = self._periods(window.model.forecast)
         for name, values in self.choices.items():
-            x[window.program.columns_of(window.model.variables[name])] = values[periods]
+            if name in window.model.variables:
+                x[window.program.columns_of(window.model.variables[name])] = values[periods]
         return x
 
     def _periods(self, forecast: Forecast) -> np.ndarray:

@@ -18,7 +18,9 @@ def add_batteries(model: ScheduleModel) -> None:
     power_mw = battery_ratings(model).power_mw
     if model.secure:
         forming = model.each(batteries, "grid_forming") if model.state.islanded else 1
-        held_mw = add_peak_response(model, "battery", batteries, power_mw, 2 * power_mw * forming)
+        held_mw = add_peak_response(
+            model, "battery", batteries, power_mw, 2 * power_mw * forming, model.growth.power
+        )
         add_swing_headroom(model, held_mw)
         add_battery_reactive(model, held_mw)
     else:
@@ -33,9 +35,11 @@ def add_battery_power(model: ScheduleModel) -> None:
     """One participation factor serves both modes, since only one is in use at a time."""
     batteries, power_mw = model.settings.battery, battery_ratings(model).power_mw
     price = model.each(batteries, "energy_cost_per_mwh")
-    charge = model.variable("battery.charge_mw", power_mw.shape, upper=power_mw)
-    discharge = model.variable("battery.discharge_mw", power_mw.shape, upper=power_mw)
-    model.variable("battery.charging", power_mw.shape, upper=1, kind="deferred")
+    charge, discharge = (
+        model.variable(f"battery.{x}_mw", power_mw.shape, 0, power_mw, grows=model.growth.power)
+        for x in ("charge", "discharge")
+    )
+    model.variable("battery.charging", power_mw.shape, 0, 1, "deferred", model.growth.power)
     slope, spread = add_recourse(model, "battery", len(batteries))
     model.controls["battery_mw"] = Control(discharge - charge, slope)
     model.pay(price, charge + discharge)
@@ -69,7 +73,8 @@ def add_swing_headroom(model: ScheduleModel, held_mw: dict[str, Affine]) -> None
     )
     margin = margin_of(model, spread)
     model.require("battery.mode", charge <= cp.multiply(power_mw, charging))
-    model.require("battery.mode", discharge <= cp.multiply(power_mw, 1 - charging))
+    model.require("battery.mode", discharge <= cp.multiply(power_mw, model.growth.power - charging))
+    power_mw = power_mw * model.growth.power
     model.require("battery.discharge_max", discharge - charge + margin + held_mw[UP] <= power_mw)
     model.require("battery.charge_max", charge - discharge + margin + held_mw[DOWN] <= power_mw)
 
@@ -84,9 +89,10 @@ def add_battery_reactive(model: ScheduleModel, held_mw: dict[str, Affine]) -> No
     most_mvar = rating_mva * model.each(batteries, "grid_forming")
     if not model.has_reactive or not any(battery.grid_forming for battery in batteries):
         return
-    mvar = model.variable("battery.mvar", most_mvar.shape, -most_mvar, most_mvar)
+    grows = model.growth.power
+    mvar = model.variable("battery.mvar", most_mvar.shape, -most_mvar, most_mvar, grows=grows)
     model.controls["battery_mvar"] = Control(mvar, np.zeros((mvar.size, len(model.spread.errors))))
-    range_mvar = model.variable("battery.mvar_range", mvar.shape, upper=most_mvar)
+    range_mvar = model.variable("battery.mvar_range", mvar.shape, upper=most_mvar, grows=grows)
     largest_mw = model.variable("battery.largest_mw", mvar.shape)
     net_mw = model.controls["battery_mw"].mean
     margin = margin_of(model, model.variables["battery.spread"])
@@ -94,4 +100,4 @@ def add_battery_reactive(model: ScheduleModel, held_mw: dict[str, Affine]) -> No
         model.require("battery.apparent_power", sign * net_mw + margin + held_mw[way] <= largest_mw)
         model.require("battery.apparent_power", sign * mvar <= range_mvar)
     sides = cp.vstack([flat(largest_mw), flat(range_mvar)])
-    model.require("battery.apparent_power", cp.SOC(flat(rating_mva), sides, axis=0))
+    model.require("battery.apparent_power", cp.SOC(flat(rating_mva * grows), sides, axis=0))

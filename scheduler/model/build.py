@@ -29,9 +29,10 @@ def build_model(
     relaxation: Relaxation | None = None,
     *,
     limits_first_step: bool = True,
+    sizing: bool = False,
 ) -> ScheduleModel:
     """All that does not depend on how the feeder is linearised."""
-    model = ScheduleModel(scenario, forecast, state, relaxation, limits_first_step)
+    model = ScheduleModel(scenario, forecast, state, relaxation, limits_first_step, sizing)
     if not model.secure:
         add_direction_choice(model)
     add_diesels(model)

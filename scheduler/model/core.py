@@ -70,6 +70,19 @@ class Relaxation:
     """[period, load group]: that load. Under `secure`, no other is shed while the grid is up."""
 
 
+@dataclass(frozen=True, eq=False)
+class Growth:
+    """Ratings as multiples of the scenario's, by device. They are decisions only in sizing.
+
+    The limits that are in proportion to a rating are multiplied by these. The few that depend on
+    it in other ways stay as the scenario's ratings make them, so the model is exact at 1.
+    """
+
+    power: Affine = 1.0
+    energy: Affine = 1.0
+    capacity: Affine = 1.0
+
+
 @dataclass(eq=False)
 class ScheduleModel:
     scenario: Scenario
@@ -78,6 +91,8 @@ class ScheduleModel:
     relaxation: Relaxation | None = None
     limits_first_step: bool = True
     """Whether the limits on the first step of an islanding are written. They seldom bind."""
+    sizing: bool = False
+    """Whether the ratings may grow, and the window repeats in place of starting from `state`."""
 
     columns: list[Column] = field(default_factory=list)
     constraints: list[tuple[str, cp.Constraint]] = field(default_factory=list)
@@ -132,6 +147,14 @@ class ScheduleModel:
         peak_mw = float(np.abs(self.demand_mw).sum(axis=1).max())
         self.size_mw = max(peak_mw, _LEAST_SIZE * max(ratings, default=0)) or 1.0
         """The scale of margins and tolerances, so that they suit a house as well as a town."""
+        self.growth = self._free_growth() if self.sizing else Growth()
+
+    def _free_growth(self) -> Growth:
+        batteries, sites = len(self.settings.battery), len(self.settings.renewable)
+        counts = {"power": batteries, "energy": batteries, "capacity": sites}
+        return Growth(
+            **{k: self.variable(f"growth.{k}", n, -np.inf) for k, n in counts.items() if n}
+        )
 
     @cached_property
     def has_reactive(self) -> bool:
@@ -169,9 +192,15 @@ class ScheduleModel:
         lower: np.ndarray | float = 0.0,
         upper: np.ndarray | float = np.inf,
         kind: ColumnKind = "continuous",
+        grows: Affine = 1.0,
     ) -> cp.Variable:
+        """The bounds are multiplied by `grows`, which is one of `growth`."""
         variable = self.variables[name] = cp.Variable(shape, name=name)
         lower, upper = (np.broadcast_to(bound, variable.shape) for bound in (lower, upper))
+        if isinstance(grows, cp.Expression):
+            for sign, bound in ((-1, lower), (1, upper)):
+                self.require(f"{name}.rating", (sign * (bound * grows - variable))[bound != 0] >= 0)
+            lower, upper = np.where(lower, -np.inf, 0.0), np.where(upper, np.inf, 0.0)
         self.columns.append(Column(variable, lower, upper, kind))
         return variable
 
@@ -249,6 +278,8 @@ class ScheduleModel:
 
     def before(self, series: Affine, initial: np.ndarray) -> Affine:
         """A [period, unit] quantity one period earlier."""
+        if self.sizing:
+            return series[np.arange(self.periods) - 1]
         first = np.zeros(series.shape)
         first[0] = initial
         return sparse.eye_array(self.periods, k=-1, format="csr") @ series + first

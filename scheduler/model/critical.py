@@ -38,7 +38,7 @@ def add_critical_ride_through(model: ScheduleModel) -> None:
     only_supply = model.relaxation is not None and model.relaxation.supply_only
     if not model.settings.scheduler.critical_hours or model.state.islanded or only_supply:
         return
-    stages = _stages(model)
+    stages = _stages(model, firm_renewable_mw(model).sum(axis=1))
     if not stages:
         return
     need_mw, hours = (
@@ -61,10 +61,15 @@ def _battery_supply_mw(model: ScheduleModel, hours: np.ndarray) -> Affine:
     ratings = battery_ratings(model)
     most_mw = np.minimum(ratings.power_mw, ratings.apparent_mva * _battery_power_factor(model))
     shape = (*most_mw.shape, hours.shape[1])
-    output_mw = model.variable("critical.battery_mw", shape, upper=most_mw[:, :, None])
+    grows = model.growth.power[:, None] if model.sizing else 1.0
+    output_mw = model.variable("critical.battery_mw", shape, upper=most_mw[:, :, None], grows=grows)
     drawn_mwh = cp.sum(output_mw * hours[:, None, :], axis=2)
     drawn_mwh = drawn_mwh / model.each(batteries, "discharge_efficiency")
-    low_mwh = np.minimum(ratings.low_mwh, model.state.battery_mwh)
+    if model.sizing and model.settings.renewable:
+        share = ratings.high_mwh / ratings.high_mwh.sum(axis=1, keepdims=True)
+        drain = share / model.each(batteries, "discharge_efficiency")
+        drawn_mwh = drawn_mwh - drain * _spared_by_growth_mwh(model)[:, None]
+    low_mwh = np.minimum(ratings.low_mwh, model.state.battery_mwh) * model.growth.energy
     # Each end has its own slack, so a period that starts too low still recharges for the next.
     unit_h = max(float(hours.sum(axis=1).max()), 1e-3)
     for end, level in (("start", stored_before(model)), ("end", model.variables["battery.mwh"])):
@@ -79,7 +84,22 @@ def _price_per_mw(model: ScheduleModel, hours: np.ndarray) -> np.ndarray:
     return frequency_price(model) * max(float(hours.sum(axis=1).max()) / 4, 1.0)
 
 
-def _stages(model: ScheduleModel) -> list[Stage]:
+def _spared_by_growth_mwh(model: ScheduleModel) -> Affine:
+    """[period]: the energy that more renewables would spare the batteries, to first order."""
+
+    def lacking_mwh(firm_mw: np.ndarray) -> np.ndarray:
+        stages = _stages(model, firm_mw.sum(axis=1), head_start=False)
+        return sum((stage.need_mw * stage.hours for stage in stages), np.zeros(model.periods))
+
+    firm_mw, step = firm_renewable_mw(model), 0.01
+    slopes = [
+        (lacking_mwh(firm_mw) - lacking_mwh(firm_mw * (1 + step * site))) / step
+        for site in np.eye(firm_mw.shape[1])
+    ]
+    return np.column_stack(slopes) @ (model.growth.capacity - 1)
+
+
+def _stages(model: ScheduleModel, firm_mw: np.ndarray, *, head_start: bool = True) -> list[Stage]:
     """A stage for each step until the diesels are all at their ratings, and one for the rest."""
     diesels, length_h = _counted_diesels(model), model.settings.scheduler.critical_hours
     step_h = model.scenario.step_h
@@ -90,7 +110,7 @@ def _stages(model: ScheduleModel) -> list[Stage]:
     # [step, diesel]
     cold_mw = np.reshape([_reach_mw(d, starts_h, step_h) for d in diesels], (-1, len(hours))).T
     # [period, step]
-    need_mw = _net_critical_mw(model)[_ahead(model, (starts_h / step_h + 1e-9).astype(int))]
+    need_mw = (_critical_mw(model) - firm_mw)[_ahead(model, (starts_h / step_h + 1e-9).astype(int))]
     fuelled = _fuelled_share(diesels, need_mw, hours, fuel_left_l(model))
     left_mw = need_mw - cold_mw.sum(axis=1) * (fuelled > 0)
     early = int((cold_mw < rating_mw).any(axis=1).sum())
@@ -98,7 +118,9 @@ def _stages(model: ScheduleModel) -> list[Stage]:
         Stage(
             left_mw[:, step].clip(0),
             np.full(model.periods, hours[step]),
-            _head_start_mw(model, diesels, cold_mw[step], starts_h[step], step),
+            _head_start_mw(model, diesels, cold_mw[step], starts_h[step], step)
+            if head_start
+            else 0.0,
         )
         for step in range(early)
         if (left_mw[:, step] > 0).any()
@@ -184,13 +206,12 @@ def _deepest_draw_mwh(model: ScheduleModel, net_mw: np.ndarray, hours: np.ndarra
     return (drawn_mwh - np.minimum.accumulate(drawn_mwh, axis=1).clip(max=0)).max(axis=1)
 
 
-def _net_critical_mw(model: ScheduleModel) -> np.ndarray:
-    """[period]: critical load at the top of its error, less the firm part of the renewables."""
+def _critical_mw(model: ScheduleModel) -> np.ndarray:
+    """[period]: critical load at the top of its error."""
     total_mw = model.demand_mw.sum(axis=1)
     error = model.error_margin_mw(LOAD_ERROR) / np.where(total_mw > 0, total_mw, np.inf)
     lossy = model.settings.plant.power_flow == "ac" and model.scenario.feeder.resistance_pu.any()
-    need_mw = (1 + _FEEDER_LOSS * lossy) * (1 + error) * (model.demand_mw @ _critical(model))
-    return need_mw - firm_renewable_mw(model).sum(axis=1)
+    return (1 + _FEEDER_LOSS * lossy) * (1 + error) * (model.demand_mw @ _critical(model))
 
 
 def _battery_power_factor(model: ScheduleModel) -> float:

@@ -3,18 +3,19 @@
 import numpy as np
 
 from scheduler import algebra as cp
-from scheduler.model.chance import euclidean_size, pay_worst_case, sampled_tail, spread_of
+from scheduler.model.chance import euclidean_size, sampled_tail, spread_of
 from scheduler.model.core import Affine, ScheduleModel, flat
 from scheduler.model.penalties import hard_limit_price, preference_price
+from scheduler.model.tariff import pay_for_exchange
 
 
 def add_exchange(model: ScheduleModel) -> None:
     """The power balance that defines these variables is in `network.add_power_balance`."""
-    import_mw = model.variable("import_mw", model.periods, -np.inf)
+    model.variable("import_mw", model.periods, -np.inf)
     renewable = (model.spread.errors < len(model.settings.renewable)) & (model.spread.std > 0)
     most = np.where(renewable & (not model.secure), 0.0, np.inf)
     slope = model.variable("import_per_error", most.shape, -np.inf, most)
-    spread = spread_of(model, "import_spread", slope)
+    spread_of(model, "import_spread", slope)
     if model.secure:
         model.variable("import_mvar", model.periods, -np.inf)
         model.variable("loss.curvature_mw", model.periods)
@@ -24,12 +25,10 @@ def add_exchange(model: ScheduleModel) -> None:
         add_island_balance(model)
         return
     add_export_limit(model)
-    price = model.forecast.price_per_mwh
-    model.pay(price, import_mw)
-    pay_worst_case(model, price[:, None], slope, spread)
+    pay_for_exchange(model, slope)
     if model.secure:
         # At a negative price too, or the plan would chase losses that its tangent cannot see.
-        model.pay(np.abs(price), model.variables["loss.curvature_mw"])
+        model.pay(np.abs(model.forecast.price_per_mwh), model.variables["loss.curvature_mw"])
 
 
 def add_export_limit(model: ScheduleModel) -> None:

@@ -43,7 +43,12 @@ def add_summed_response(
 
 
 def add_peak_response(
-    model: ScheduleModel, kind: str, devices: Inverters, rating_mw: np.ndarray, most_mw: np.ndarray
+    model: ScheduleModel,
+    kind: str,
+    devices: Inverters,
+    rating_mw: np.ndarray,
+    most_mw: np.ndarray,
+    grows: Affine,
 ) -> dict[str, Affine]:
     """The headroom in MW that each direction needs: the peak of the inverter's response.
 
@@ -51,19 +56,21 @@ def add_peak_response(
     at the end of its own ramp. Inertia with no room in one direction is not counted there.
     """
     most = _most_inertia(model, devices, rating_mw)
-    setting = model.variable(f"{kind}.inertia", most.shape, upper=most)
+    setting = model.variable(f"{kind}.inertia", most.shape, upper=most, grows=grows)
     # As in the paper, inertia is priced by its power at the RoCoF limit, here in both directions.
     priced_mw = 4 * model.settings.frequency.rocof_limit_hz_per_s * setting
     model.pay(model.each(devices, "inertia_cost_per_mwh"), priced_mw)
     fleet = model.fleets[kind] = Fleet({}, {}, setting)
-    most_reserve_mw, peaks = _capped(model, devices, most_mw), fleet.headroom_mw
+    peaks = fleet.headroom_mw
     for way in DIRECTIONS:
-        reserve = model.variable(f"{kind}.reserve_mw_{way}", most.shape, upper=most_reserve_mw)
+        reserve = _add_reserve(model, f"{kind}.reserve_mw_{way}", devices, most_mw, grows)
         model.pay(model.each(devices, "reserve_cost_per_mwh"), reserve)
         fleet.reserve_mw[way], fleet.inertia[way], peaks[way] = reserve, setting, reserve
         if not most.any():
             continue
-        inertia = fleet.inertia[way] = model.variable(f"{kind}.inertia_{way}", most.shape, 0, most)
+        inertia = fleet.inertia[way] = model.variable(
+            f"{kind}.inertia_{way}", most.shape, 0, most, grows=grows
+        )
         peak = peaks[way] = model.variable(f"{kind}.peak_{way}_mw", most.shape)
         inertial_mw = 2 * design_slope_hz_per_s(model) * inertia
         model.require(f"{kind}.inertia_{way}", inertia <= setting)
@@ -73,6 +80,19 @@ def add_peak_response(
             waiting_mw = _until_governors_mw(model, kind, way, most, inertial_mw)
             model.require(f"{kind}.peak_{way}", reserve + waiting_mw <= peak)
     return peaks
+
+
+def _add_reserve(
+    model: ScheduleModel, name: str, devices: Inverters, most_mw: np.ndarray, grows: Affine
+) -> Affine:
+    if not (model.sizing and model.guards):
+        return model.variable(name, most_mw.shape, upper=_capped(model, devices, most_mw))
+    # A stated `reserve_max_mw` does not grow with the rating.
+    reserve = model.variable(name, most_mw.shape, upper=most_mw, grows=grows)
+    for at, device in enumerate(devices):
+        if device.reserve_max_mw is not None:
+            model.require(f"{name}.cap", reserve[:, at] <= device.reserve_max_mw)
+    return reserve
 
 
 def design_slope_hz_per_s(model: ScheduleModel) -> float:

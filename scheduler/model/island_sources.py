@@ -91,12 +91,15 @@ def add_first_step_limits(model: ScheduleModel) -> None:
     admittance, on = formers.admittance_mva, formers.on
     largest_pu = float(2 * (formers.overload_mva / admittance).max())
     short = model.give_way("overload", model.periods, frequency_price(model) / 2, "MVA")
+    growth = _growth(model, len(admittance))
+    # Beside diesels, how the step is shared does not follow the growth.
+    pooled = 1.0 if may_run(model) else growth @ (admittance / admittance.sum())
 
     def taken(name: str, lost: Affine, most_pu: float) -> Affine:
-        step = model.variable(f"first_step.{name}", (model.periods, 1), upper=most_pu)
+        step = model.variable(f"first_step.{name}", (model.periods, 1), 0, most_pu, grows=pooled)
         own = model.variable(f"first_step.{name}.own", on.shape)
         model.require("first_step.share", own <= step)
-        model.require("first_step.share", own <= most_pu * on)
+        model.require("first_step.share", own <= most_pu * on * pooled)
         model.require("first_step.share", own >= step - most_pu * (1 - on))
         model.require("first_step.share", lost <= own @ admittance + short)
         return own * admittance
@@ -108,7 +111,7 @@ def add_first_step_limits(model: ScheduleModel) -> None:
         step_mvar = taken(f"mvar_{way}", lost[way], _voltage_step_pu(model))
         model.require("first_step.rating", sign * formers.mw + formers.margin_mw + step_mw <= mw)
         model.require("first_step.rating", sign * formers.mvar + step_mvar <= mvar)
-    rating_mva = np.tile(formers.overload_mva, model.periods)
+    rating_mva = flat(growth * np.tile(formers.overload_mva, (model.periods, 1)))
     model.require(
         "first_step.rating", cp.SOC(rating_mva, cp.vstack([flat(mw), flat(mvar)]), axis=0)
     )
@@ -153,6 +156,14 @@ def _forming_batteries(model: ScheduleModel) -> list[int]:
         for index, battery in enumerate(model.settings.battery)
         if battery.grid_forming and battery.name not in model.state.unavailable
     ]
+
+
+def _growth(model: ScheduleModel, sources: int) -> Affine:
+    """Of each source's rating, in the order of `Formers`."""
+    batteries = _forming_batteries(model)
+    if not (model.sizing and batteries):
+        return np.ones(sources)
+    return cp.hstack([np.ones(sources - len(batteries)), model.growth.power[batteries]])
 
 
 def _formers(model: ScheduleModel) -> Formers | None:

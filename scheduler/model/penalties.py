@@ -3,6 +3,7 @@
 import numpy as np
 
 from scheduler.model.core import ScheduleModel
+from scheduler.model.tariff import demand_price_per_mwh
 
 _ISLAND_DISCOUNT_PER_H = 0.98
 _FIRST_PERIOD_WEIGHT = 4.0
@@ -35,7 +36,7 @@ def below_any_load_price(model: ScheduleModel) -> float:
 
 def hard_limit_price(model: ScheduleModel) -> np.ndarray:
     """For what yields only after all load. The period that will be applied yields last."""
-    below = [shedding_price(model).max(), preference_price(model)]
+    below = [shedding_price(model).max(), preference_price(model), demand_price_per_mwh(model)]
     below += [frequency_price(model).max()] * (model.secure and model.guards)
     price = np.full(model.periods, 4 * max(below))
     price[0] *= _FIRST_PERIOD_WEIGHT
@@ -47,7 +48,7 @@ def frequency_price(model: ScheduleModel) -> np.ndarray:
     if not model.secure:
         # Against a direction binary, any more multiplies the search.
         return np.append(2, np.ones(model.periods - 1)) * _load_price(model) / 30
-    price = _PROMISE_TO_ENERGY * model.dearest_per_mwh()
+    price = _PROMISE_TO_ENERGY * model.dearest_per_mwh() + 8 * demand_price_per_mwh(model)
     if model.settings.load.shed_to_secure:
         price = max(price, 2 * shedding_price(model).max())
     # Equal prices would spread a shortfall over many periods, and lose them all.

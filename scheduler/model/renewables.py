@@ -40,18 +40,21 @@ def add_curtailable_renewables(model: ScheduleModel) -> None:
         return
     expected_mw, rating_mw = model.forecast.renewable_mw, model.each(renewables, "capacity_mw")
     kept = 1 - np.array([r.deloading_fixed or 0.0 for r in renewables])
-    output = model.variable("renewable.mw", expected_mw.shape, upper=kept * expected_mw)
-    share = model.variable("renewable.error_share", expected_mw.shape, upper=kept)
+    grows = model.growth.capacity
+    output = model.variable("renewable.mw", expected_mw.shape, 0, kept * expected_mw, grows=grows)
+    share = model.variable("renewable.error_share", expected_mw.shape, 0, kept, grows=grows)
     most = np.array([max(r.deloading_max, r.deloading_fixed or 0.0) for r in renewables])
     most_mw = most * expected_mw * (not model.state.islanded)
-    held_mw = add_peak_response(model, "renewable", renewables, rating_mw, most_mw)
+    held_mw = add_peak_response(model, "renewable", renewables, rating_mw, most_mw, grows)
     drop_mw = _worst_drop_mw(model)
     lowest_mw = output - cp.multiply(drop_mw, share)
-    model.require("renewable.reserve_up", lowest_mw + held_mw[UP] <= expected_mw - drop_mw)
+    model.require(
+        "renewable.reserve_up", lowest_mw + held_mw[UP] <= (expected_mw - drop_mw) * grows
+    )
     model.require("renewable.reserve_down", held_mw[DOWN] <= lowest_mw)
-    model.require("renewable.available", output + held_mw[UP] <= expected_mw)
+    model.require("renewable.available", output + held_mw[UP] <= expected_mw * grows)
     for held in held_mw.values():
-        model.require("renewable.deloading_max", held <= most_mw)
+        model.require("renewable.deloading_max", held <= most_mw * grows)
     model.controls["renewable_mw"] = Control(output, _own_error(model, share))
 
 

@@ -13,6 +13,7 @@ from scheduler.model.penalties import (
     preference_price,
 )
 from scheduler.model.ratings import battery_ratings
+from scheduler.model.tariff import demand_price_per_mwh
 
 _METER_TOLERANCE_MWH = 1e-6
 _TIE_BREAK = 1e-3
@@ -26,7 +27,7 @@ def add_stored_energy(model: ScheduleModel) -> None:
         add_energy_backing(model, low_mwh, high_mwh)
     if model.state.islanded:
         keep_charged(model)
-    else:
+    elif not model.sizing:
         add_final_energy(model)
         store_surplus_first(model)
 
@@ -35,6 +36,8 @@ def add_energy_balance(model: ScheduleModel) -> None:
     """The paper assumes hourly periods; we scale by their length."""
     charge, discharge = (model.variables[f"battery.{x}_mw"] for x in ("charge", "discharge"))
     stored = model.variable("battery.mwh", charge.shape)
+    if model.sizing:
+        model.variable("battery.first_mwh", charge.shape[1])
     hours, (gain, drain) = model.duration_h[:, None], _rates(model)
     change = cp.multiply(hours * gain, charge) - cp.multiply(hours * drain, discharge)
     model.require("battery.energy", stored == stored_before(model) + change)
@@ -49,7 +52,8 @@ def add_energy_limits(model: ScheduleModel) -> tuple[Affine, Affine]:
     stored, ratings = model.variables["battery.mwh"], battery_ratings(model)
     strayed = _strayed_mwh(model)
     carried = model.before(strayed, np.zeros(1))
-    low, high = ratings.low_mwh + carried, ratings.high_mwh - carried
+    low = ratings.low_mwh * model.growth.energy + carried
+    high = ratings.high_mwh * model.growth.energy - carried
     outside = _outside_limits_mwh(model)
     below = above = 0.0
     if outside.any():
@@ -85,7 +89,7 @@ def add_energy_backing(model: ScheduleModel, low_mwh: Affine, high_mwh: Affine) 
             if model.guards:
                 short = model.give_way(limit, stored.shape, price, "MWh", hours, f"{limit}.{end}")
             model.require("battery.reserve_energy", needed <= room + hours * short)
-    if model.guards and model.periods > 1 and model.spread.std.any():
+    if model.guards and model.periods > 1 and model.spread.std.any() and not model.sizing:
         _add_cushion(model, giving + low_mwh - before, taking + before - high_mwh)
 
 
@@ -113,7 +117,8 @@ def add_final_energy(model: ScheduleModel) -> None:
     model.require("battery.final_energy", final + miss[0] - miss[1] == target_mwh)
     # Ending higher needs no diesel to prevent it, and must not deter a charge for `critical_hours`.
     above = 2 * model.dearest_per_mwh() if model.secure else preference_price(model)
-    model.penalties.append(preference_price(model) * cp.sum(miss[0]) + above * cp.sum(miss[1]))
+    below = preference_price(model) + 2 * demand_price_per_mwh(model)
+    model.penalties.append(below * cp.sum(miss[0]) + above * cp.sum(miss[1]))
 
 
 def store_surplus_first(model: ScheduleModel) -> None:
@@ -153,6 +158,9 @@ def sustain_h(model: ScheduleModel) -> float:
 
 
 def stored_before(model: ScheduleModel) -> Affine:
+    if model.sizing:
+        stored = model.variables["battery.mwh"]
+        return cp.vstack([model.variables["battery.first_mwh"], stored[:-1]])
     start_mwh = _within_limits_mwh(model) + _outside_limits_mwh(model)
     return model.before(model.variables["battery.mwh"], start_mwh)
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scenarios.scenario import EXPORT_PRICE
+from scheduler import algebra as cp
 from scheduler.model.chance import pay_worst_case
 from scheduler.model.core import Affine, ScheduleModel, flat
 
@@ -19,6 +20,8 @@ _MEAN_ABOVE_ZERO = 0.4
 class Peak:
     """One demand charge in one month, as far as a window reaches into it."""
 
+    month: int
+    charge: int
     periods: np.ndarray
     """Those of the window whose import counts."""
     rate_per_mw: float
@@ -27,15 +30,15 @@ class Peak:
     """The window's share of what is left of the month's bill."""
 
 
-def pay_for_exchange(
-    model: ScheduleModel, import_mw: Affine, slope: Affine, spread: Affine
-) -> None:
-    """`slope` is the import's response to the errors, and `spread` its standard deviation."""
+def pay_for_exchange(model: ScheduleModel, slope: Affine) -> None:
+    """`slope` is the import's response to the errors."""
+    import_mw, spread = (model.variables[name] for name in ("import_mw", "import_spread"))
     price = model.forecast.price_per_mwh
     model.pay(price, import_mw)
     pay_worst_case(model, price[:, None], slope, spread)
     _credit_exports(model, import_mw, flat(spread))
-    add_demand_charges(model, import_mw + _PEAK_DEVIATIONS * flat(spread))
+    if not model.sizing:  # which pays once for each month, over all its models
+        add_demand_charges(model)
 
 
 def _credit_exports(model: ScheduleModel, import_mw: Affine, std_mw: Affine) -> None:
@@ -69,6 +72,8 @@ def _exchange_bounds_mw(model: ScheduleModel) -> tuple[np.ndarray, np.ndarray]:
     settings, feeder = model.settings, model.scenario.feeder
     other_mw = np.abs([feeder.static_mw, feeder.shunt_mw]).sum()
     other_mw += sum(battery.power_mw for battery in settings.battery)
+    if model.sizing:  # the ratings may grow
+        other_mw = 2 * other_mw + sum(site.capacity_mw for site in settings.renewable)
     drawn_mw = model.demand_mw.clip(0).sum(axis=1) + other_mw
     given_mw = model.forecast.renewable_mw.sum(axis=1) - model.demand_mw.clip(None, 0).sum(axis=1)
     given_mw = given_mw + other_mw + sum(diesel.p_max_mw for diesel in settings.diesel)
@@ -78,15 +83,32 @@ def _exchange_bounds_mw(model: ScheduleModel) -> tuple[np.ndarray, np.ndarray]:
     return with_losses * drawn_mw + 0.01 * model.size_mw, np.minimum(given_mw, limit_mw)
 
 
-def add_demand_charges(model: ScheduleModel, demand_mw: Affine) -> None:
+def billed_demand_mw(model: ScheduleModel) -> Affine:
+    """The import that a peak must allow for. Shed load counts, so that shedding saves nothing."""
+    demand_mw = model.variables["import_mw"]
+    if "load.shed_share" in model.variables:
+        demand_mw = demand_mw + cp.sum(model.demand_mw * model.variables["load.shed_share"], axis=1)
+    return demand_mw + _PEAK_DEVIATIONS * flat(model.variables["import_spread"])
+
+
+def add_demand_charges(model: ScheduleModel) -> None:
     """A higher peak serves every day that is left of the month, so a window bears only its share.
 
     Charged in full, each day's plan would burn a month's worth of fuel to shave that day.
     """
     for at, peak in enumerate(window_peaks(model)):
         rise_mw = model.variable(f"tariff.peak_rise_mw.{at}", 1)
-        model.require("tariff.peak", demand_mw[peak.periods] <= peak.so_far_mw + rise_mw)
+        model.require(
+            "tariff.peak", billed_demand_mw(model)[peak.periods] <= peak.so_far_mw + rise_mw
+        )
         model.penalties.append(peak.weight * peak.rate_per_mw * rise_mw)
+
+
+def demand_price_per_mwh(model: ScheduleModel) -> float:
+    """The most that importing less in one period can save in demand charges."""
+    return (
+        sum(peak.weight * peak.rate_per_mw for peak in window_peaks(model)) / model.scenario.step_h
+    )
 
 
 def window_peaks(model: ScheduleModel) -> Iterator[Peak]:
@@ -106,7 +128,8 @@ def window_peaks(model: ScheduleModel) -> Iterator[Peak]:
         for charge, rate in enumerate(rates.T):
             if len(counted := np.flatnonzero(inside & (rate > 0))):
                 earlier_mw = 0.0 if so_far_mw is None else float(so_far_mw[charge])
-                yield Peak(counted, share * float(rate[counted[0]]), earlier_mw, weight)
+                rate_per_mw = share * float(rate[counted[0]])
+                yield Peak(month, charge, counted, rate_per_mw, earlier_mw, weight)
 
 
 def monthly_costs(model: ScheduleModel) -> np.ndarray:
