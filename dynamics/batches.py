@@ -1,6 +1,6 @@
 """Working through a large batch in blocks that fit the processor's cache."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import fields, replace
 from typing import Any, TypeVar
 
@@ -41,7 +41,11 @@ def by_pattern(
         return compute(flags.any(axis=0), slice(None))
     patterns, which = np.unique(flags, axis=0, return_inverse=True)
     rows = [np.flatnonzero(which == index) for index in range(len(patterns))]
-    parts: list[Any] = list(map(compute, patterns, rows))
+    return scattered(list(map(compute, patterns, rows)), rows)
+
+
+def scattered(parts: Sequence[Any], rows: Sequence[np.ndarray]) -> Any:
+    """Join batches whose draws are those `rows` of the whole."""
     order = np.argsort(np.concatenate(rows))
     joined = {
         name: np.concatenate([getattr(part, name) for part in parts])[order]

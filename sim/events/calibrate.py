@@ -121,14 +121,14 @@ def _usable_reserve_mw(settings: Settings, device: Source) -> float | None:
     """A fixed droop calls for only so much by the time that the margin is spent."""
     gain = fixed_gain_mw_per_hz(settings, device)
     if gain is None and isinstance(device, Diesel):
-        return min(device.reserve_max_mw, _stable_reserve_mw(settings, device))
+        return min(device.reserve_max_mw, stable_reserve_mw(settings, device))
     if gain is None:
         return device.reserve_max_mw
     called_mw = gain * max(margin_hz(settings) - device.deadband_hz, 0.0)
     return called_mw if device.reserve_max_mw is None else min(called_mw, device.reserve_max_mw)
 
 
-def _stable_reserve_mw(settings: Settings, diesel: Diesel) -> float:
+def stable_reserve_mw(settings: Settings, diesel: Diesel) -> float:
     """The gain follows the reserve, and too high a gain makes the governor hunt.
 
     On the diesel's own inertia H, with lags a and b, the loop 2H·s·(a·s + 1)·(b·s + 1) + gain is

@@ -70,7 +70,8 @@ def measure(
         rows = slice(start, start + BLOCK_DRAWS)
         periods = periods_of(period, rows)
         judged = judge(scenario, plan, _draws(outcome, rows), periods, instants_h[rows])
-        block = _columns(judged, plan, periods)
+        cause = {"cause": find_causes(judged, plan, periods)}
+        block = event_columns(judged, _promise_columns(judged, plan, periods) | cause)
         columns = columns or {k: np.empty(len(instants_h), v.dtype) for k, v in block.items()}
         for name, values in block.items():
             columns[name][rows] = values
@@ -130,7 +131,8 @@ def _single(
     return judge(scenario, plan, _draws(outcome, rows), periods_of(period, rows), elapsed_h)
 
 
-def _columns(judged: Judgement, plan: Plan, period: Periods) -> Columns:
+def event_columns(judged: Judgement, about_the_plan: Columns) -> Columns:
+    """`about_the_plan` holds what was promised, and the cause of each failure."""
     outcome, swing, broken = judged.outcome, judged.swing, judged.broken
     return {
         "import_mw": outcome.import_mw,
@@ -142,8 +144,7 @@ def _columns(judged: Judgement, plan: Plan, period: Periods) -> Columns:
         "secure": judged.secure,
         **{f"{limit}_broken": broken[limit] for limit in (*FREQUENCY_LIMITS, *ISLAND_LIMITS)},
         "broken_limits": _joined(list(broken), np.column_stack(list(broken.values()))),
-        **_promise_columns(judged, plan, period),
-        "cause": find_causes(judged, plan, period),
+        **about_the_plan,
         "tripped_load_mw": judged.opening.tripping_mw,
         "import_mvar": outcome.import_mvar,
         **(vars(judged.electrical) if judged.electrical else {}),

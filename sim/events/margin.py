@@ -24,12 +24,16 @@ def secure_with(
     elapsed_h: Instants = None,
 ) -> np.ndarray:
     """Whether each draw is secure with more load at the point of coupling, and no recourse."""
-    moved = replace(
+    moved = with_more_import(outcome, extra_import_mw)
+    return judge(scenario, plan, moved, period, elapsed_h).secure
+
+
+def with_more_import(outcome: Outcome, extra_import_mw: np.ndarray | float) -> Outcome:
+    return replace(
         outcome,
         import_mw=outcome.import_mw + extra_import_mw,
         residual_mw=outcome.residual_mw + extra_import_mw,
     )
-    return judge(scenario, plan, moved, period, elapsed_h).secure
 
 
 def margin_mw(scenario: Scenario, plan: Plan, outcome: Outcome, elapsed_h: float) -> float:

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from scenarios.scenario import Scenario
+from scenarios.schema import Frequency
 from sim.events.causes import CAUSES
 from sim.events.islanding import measure, trace
 from sim.events.step import Step
@@ -43,7 +44,7 @@ class Prober:
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
-        self._keep = int(np.clip(SAMPLE_PER_RUN // scenario.periods, 1, SAMPLE_PER_PERIOD))
+        self._keep = sample_size(scenario.periods)
         self._counts: dict[int, Counter[str]] = {}
         self._realised: dict[int, dict[str, Any]] = {}
         self._samples: dict[int, pd.DataFrame] = {}
@@ -59,7 +60,7 @@ class Prober:
             elapsed_h = instants.elapsed_h
             outcome = control(scenario, plan, step.state, instants, keep_nodes=False)
             measured = measure(scenario, plan, outcome, elapsed_h=elapsed_h)
-            counts.update(_count(measured))
+            counts.update({k: int(flags.sum()) for k, flags in counted_flags(measured).items()})
             rows = partial(self._rows, step.period, batch * BATCH, measured, elapsed_h)
             if batch == 0:
                 self._samples[step.period] = rows(np.arange(min(self._keep, len(elapsed_h))))
@@ -88,19 +89,14 @@ class Prober:
         self, period: int, first: int, measured: Measured, elapsed_h: np.ndarray, draws: np.ndarray
     ) -> pd.DataFrame:
         """Some `draws` of a batch that starts at the period's draw number `first`."""
-        ids = [f"r0-p{period}-d{first + draw}" for draw in draws]
-        time_h = period * self._scenario.step_h + elapsed_h[draws]
-        return pd.DataFrame(
-            {"event_id": ids, "run": 0, "period": period, "time_h": time_h, "kind": "probe"}
-            | {name: values[draws] for name, values in measured.items()}
-        )
+        periods = np.full(len(draws), period)
+        ids = id_columns(self._scenario.step_h, periods, first + draws, elapsed_h[draws])
+        return pd.DataFrame(ids | {name: values[draws] for name, values in measured.items()})
 
     def _severest(self, measured: Measured) -> tuple[int, tuple[bool, float]]:
-        limits, insecure = self._scenario.settings.frequency, ~measured["secure"]
-        rocof = np.abs(measured["rocof_hz_per_s"]) / limits.rocof_limit_hz_per_s
-        deviation = np.abs(measured["deviation_hz"]) / limits.deviation_limit_hz
-        used = np.fmax(rocof, np.where(np.isnan(deviation), np.inf, deviation))
-        draw = int(np.lexsort((rocof, used, insecure))[-1])
+        insecure = ~measured["secure"]
+        used = share_of_limits(self._scenario.settings.frequency, measured)
+        draw = int(np.lexsort((np.abs(measured["rocof_hz_per_s"]), used, insecure))[-1])
         return draw, (bool(insecure[draw]), float(used[draw]))
 
     def columns(self, done: int) -> pd.DataFrame:
@@ -130,16 +126,43 @@ def _starting_with(first: Conditions, draws: Conditions) -> Conditions:
     return Conditions(*(np.concatenate([getattr(first, n), getattr(draws, n)[1:]]) for n in names))
 
 
-def _count(measured: Measured) -> dict[str, int]:
+def sample_size(periods: int) -> int:
+    """How many probes of each period are saved."""
+    return int(np.clip(SAMPLE_PER_RUN // periods, 1, SAMPLE_PER_PERIOD))
+
+
+def id_columns(
+    step_h: float, periods: np.ndarray, draws: np.ndarray, elapsed_h: np.ndarray
+) -> Measured:
+    ids = [f"r0-p{p}-d{draw}" for p, draw in zip(periods.tolist(), draws.tolist(), strict=True)]
+    return {
+        "event_id": np.array(ids, dtype=object),
+        "run": np.zeros(len(ids), dtype=int),
+        "period": periods,
+        "time_h": periods * step_h + elapsed_h,
+        "kind": np.full(len(ids), "probe", dtype=object),
+    }
+
+
+def share_of_limits(limits: Frequency, measured: Measured) -> np.ndarray:
+    """How much of its limit the RoCoF or the deviation takes up, whichever is more."""
+    rocof = np.abs(measured["rocof_hz_per_s"]) / limits.rocof_limit_hz_per_s
+    deviation = np.abs(measured["deviation_hz"]) / limits.deviation_limit_hz
+    return np.fmax(rocof, np.where(np.isnan(deviation), np.inf, deviation))
+
+
+def counted_flags(measured: Measured) -> Measured:
+    """For each of the probes' counts in `periods.csv`, the draws that it counts."""
     insecure = ~measured["secure"]
-    counts = {"probes": len(insecure), "probes_insecure": int(insecure.sum())}
+    flags = {"probes": np.ones_like(insecure), "probes_insecure": insecure}
     for name, values in measured.items():
         if name in FLAGS or name.startswith("violates_"):
-            counts[f"probes_{name}"] = int(values.sum())
+            flags[f"probes_{name}"] = values
+    causes = measured["cause"][insecure].astype(str)
     for cause in CAUSES:
-        counts[f"probes_cause_{cause}"] = int(np.sum(measured["cause"] == cause))
+        flags[f"probes_cause_{cause}"] = caused = insecure.copy()
+        caused[insecure] = causes == cause
     if "linear_secure" in measured:
-        linear_insecure = ~measured["linear_secure"]
-        counts["probes_linear_insecure"] = int(linear_insecure.sum())
-        counts["probes_both_insecure"] = int(np.sum(linear_insecure & insecure))
-    return counts
+        flags["probes_linear_insecure"] = ~measured["linear_secure"]
+        flags["probes_both_insecure"] = ~measured["linear_secure"] & insecure
+    return flags

@@ -12,6 +12,7 @@ from sim.plant.fleet import Fleet
 from sim.plant.requests import Requests, ramp_range_mw, scheduled
 from sim.plant.site import Site
 
+NETWORK_FAMILIES = ("voltage", "line", "substation")
 FAMILIES = (
     "diesel_power",
     "diesel_reactive",
@@ -19,9 +20,7 @@ FAMILIES = (
     "battery_power",
     "battery_energy",
     "renewable_reserve",
-    "voltage",
-    "line",
-    "substation",
+    *NETWORK_FAMILIES,
 )
 TOLERANCE = 1e-5
 """In the limit's own unit: MW, Mvar, MVA, MWh or per unit."""

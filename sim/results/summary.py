@@ -13,7 +13,7 @@ from sim.events.causes import CAUSES
 from sim.loop.log import Trajectory
 from sim.loop.outages import unused_times_note
 from sim.plant import costs
-from sim.plant.meter import bill_notes
+from sim.plant.meter import BillLine, bill_notes
 from sim.results.folder import plain
 from sim.results.provenance import summary_header
 
@@ -21,17 +21,20 @@ SPILL_WORTH_A_NOTE_MWH = 1e-6
 
 
 def totals(trajectory: Trajectory) -> dict[str, Any]:
-    periods, segments = trajectory.periods, trajectory.segments
+    timed_out = int(trajectory.segments["timed_out"].sum())
+    return period_totals(trajectory.periods, trajectory.bill) | {"timed_out_windows": timed_out}
+
+
+def period_totals(periods: pd.DataFrame, bill: list[BillLine]) -> dict[str, Any]:
     return {
         "realised_cost": float(periods["cost"].sum()),
         "planned_cost": float(periods["planned_cost"].sum(skipna=False)),
         "costs": {item: float(periods[f"cost_{item}"].sum()) for item in costs.ITEMS},
-        "bill": trajectory.bill,
+        "bill": bill,
         "load_mwh": _energy_mwh(periods, "load_mw"),
         "shed_mwh": _energy_mwh(periods, "shed_mw"),
         "periods_without_guarantee": int((~periods["guaranteed"]).sum()),
         "solve_seconds": float(periods["solve_seconds"].sum()),
-        "timed_out_windows": int(segments["timed_out"].sum()),
     }
 
 
@@ -56,19 +59,11 @@ def summarise_run(
     design = design_of(scenario, trajectory.weather.replayed)
     header = summary_header(scenario, "run")
     header["notes"] += _notes(scenario, trajectory)
-    insecure = ~trajectory.events["secure"].astype(bool)
     real_outages = scenario.settings.islanding.duration_hours is not None
+    exposed = exposed_periods(trajectory.segments)
     summary = header | {
-        "complete": len(periods) == scenario.periods,
-        "periods": scenario.periods,
-        "periods_done": len(periods),
-        **_verdict(scenario, periods, exposed_periods(trajectory.segments), design),
-        "events": len(insecure),
-        "insecure_events": insecure.sum(),
-        "insecure_share": insecure.mean(),
+        **evidence(scenario, periods, trajectory.events, exposed, design),
         **totals(trajectory),
-        "causes": {cause: periods[f"probes_cause_{cause}"].sum() for cause in CAUSES},
-        "models": _models(periods, design) if "probes_linear_insecure" in periods else None,
         "outages": statistics.outage_summary(trajectory.outages, 1, design)
         if real_outages
         else None,
@@ -76,6 +71,28 @@ def summarise_run(
         "calibration": calibrate.describe(scenario),
     }
     return plain(summary)
+
+
+def evidence(
+    scenario: Scenario,
+    periods: pd.DataFrame,
+    events: pd.DataFrame,
+    exposed: list[int],
+    design: statistics.Design,
+) -> dict[str, Any]:
+    """What the probes and the islandings show."""
+    insecure = ~events["secure"].astype(bool)
+    return {
+        "complete": len(periods) == scenario.periods,
+        "periods": scenario.periods,
+        "periods_done": len(periods),
+        **_verdict(scenario, periods, exposed, design),
+        "events": len(insecure),
+        "insecure_events": insecure.sum(),
+        "insecure_share": insecure.mean(),
+        "causes": {cause: periods[f"probes_cause_{cause}"].sum() for cause in CAUSES},
+        "models": _models(periods, design) if "probes_linear_insecure" in periods else None,
+    }
 
 
 def _verdict(

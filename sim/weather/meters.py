@@ -49,8 +49,8 @@ def find_meters(scenario: Scenario) -> list[Meter]:
 
 def _usual_load_mw(scenario: Scenario, load: Series) -> float:
     """The mean of the week before the run, or else what the meter shows as the run starts."""
-    past_mw = _padded(load, -round(7 * 24 / scenario.step_h), 0, 1)
-    opening_mw = _padded(load, 0, 1, load.substeps)[0, 0]
+    past_mw = padded(load, -round(7 * 24 / scenario.step_h), 0, 1)
+    opening_mw = padded(load, 0, 1, load.substeps)[0, 0]
     known_mw = past_mw[np.isfinite(past_mw)]
     usual_mw = known_mw.mean() if known_mw.size else opening_mw
     if usual_mw > 0:
@@ -71,7 +71,7 @@ def read_record(scenario: Scenario, meters: Sequence[Meter]) -> Record:
     ceiling = np.array([np.inf if meter.is_load else 1.0 for meter in meters])
 
     def shares(series: Sequence[Series | None], substeps: int = 1) -> np.ndarray:
-        columns = [_padded(each, first, stop, substeps) for each in series]
+        columns = [padded(each, first, stop, substeps) for each in series]
         return np.clip(np.stack(columns, axis=-1) / [m.unit_mw for m in meters], 0, ceiling)
 
     substeps = math.lcm(*(meter.actual.substeps for meter in meters))
@@ -112,7 +112,7 @@ def coverage_problems(scenario: Scenario) -> Iterator[str]:
             "latest_forecast_mw": 1 if drawn else scenario.periods,
             "actual_mw": 0 if drawn else scenario.periods,
         }
-        missing = np.isnan(_padded(series, 0, needed.get(name, 0), 1))
+        missing = np.isnan(padded(series, 0, needed.get(name, 0), 1))
         if missing.any():
             other = ', or draw it from history with uncertainty.distribution = "bootstrap"'
             yield (
@@ -147,7 +147,7 @@ def _refuse_short_history(scenario: Scenario, record: Record) -> None:
         )
 
 
-def _padded(series: Series | None, first: int, stop: int, substeps: int) -> np.ndarray:
+def padded(series: Series | None, first: int, stop: int, substeps: int) -> np.ndarray:
     """[period, sub-step], NaN where the series has no value. One without dates has no past."""
     periods = np.arange(first, stop)
     values = np.full((len(periods), substeps), np.nan)
