@@ -60,7 +60,8 @@ def plan_step(
     if live:
         # A real site does not stop at the run's end: a lower peak pays until the month's.
         scenario = replace(scenario, tariff=replace(scenario.tariff, periods=0, prorated=False))
-    forecast = forecasts.forecast_at(scenario, moment, given.forecasts)
+    last_mw = measured.last_means_mw(scenario, given, readings)
+    forecast = forecasts.forecast_at(scenario, moment, given.forecasts, last_mw)
     deadline = None if deadline_s is None else started + deadline_s
     plan = plan_by(calibrate.for_scheduler(scenario), now, forecast, deadline)
     return plan_document(scenario, plan, now, moment.time_h, found.notes)

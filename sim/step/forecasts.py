@@ -11,8 +11,8 @@ from sim.step.measured import METER_ERROR
 from sim.step.moment import Moment
 from sim.step.reading import shown
 from sim.step.state_format import Forecasts
+from sim.weather.live import live_forecast
 from sim.weather.load_shares import scaled_to_mw
-from sim.weather.provider import make_weather
 
 
 def check_forecasts(scenario: Scenario, fresh: Forecasts, found: Findings) -> None:
@@ -35,8 +35,13 @@ def check_forecasts(scenario: Scenario, fresh: Forecasts, found: Findings) -> No
         )
 
 
-def forecast_at(scenario: Scenario, moment: Moment, fresh: Forecasts) -> Forecast:
-    """Fresh values go into the scenario's series, so that their errors are sized to them."""
+def forecast_at(
+    scenario: Scenario, moment: Moment, fresh: Forecasts, last_mw: np.ndarray
+) -> Forecast:
+    """Fresh values go into the scenario's series, so that their errors are sized to them.
+
+    `last_mw` is the last period's mean for each renewable and then the load, or NaN.
+    """
     period = moment.period
     horizon = round(scenario.settings.time.horizon_hours / scenario.step_h)
     given = {key: np.array(values[:horizon]) for key, values in _by_key(scenario, fresh).items()}
@@ -44,11 +49,7 @@ def forecast_at(scenario: Scenario, moment: Moment, fresh: Forecasts) -> Forecas
     if fresh.load_mw:
         scenario = _with_load(scenario, period, np.array(fresh.load_mw[:horizon]))
     _require_coverage(scenario, period)
-    time = scenario.settings.time.model_copy(
-        update={"duration_hours": (period + 1) * scenario.step_h}
-    )
-    scenario = replace(scenario, settings=scenario.settings.model_copy(update={"time": time}))
-    forecast = make_weather(scenario).forecast(period)
+    forecast = live_forecast(_with_last_readings(scenario, period, last_mw), period, last_mw)
     return replace(
         _as_given(scenario, forecast, fresh),
         duration_h=np.append(moment.left_h, forecast.duration_h[1:]),
@@ -88,6 +89,20 @@ def _with_load(scenario: Scenario, period: int, load_mw: np.ndarray) -> Scenario
         if key.startswith("load.") and not key.endswith(MEASURED)
     }
     return _with_series(replace(scenario, load_groups=groups), period, lengthened)
+
+
+def _with_last_readings(scenario: Scenario, period: int, last_mw: np.ndarray) -> Scenario:
+    """A meter's file may lack the period that has only just ended."""
+    owners = [*(f"renewable.{site.name}" for site in scenario.settings.renewable), "load"]
+    lacking = {}
+    for key, mw in zip((f"{owner}.actual_mw" for owner in owners), last_mw, strict=True):
+        series = scenario.series.get(key)
+        if series is not None and series.stop_period == period - 1 and np.isfinite(mw):
+            within = (
+                None if series.within is None else np.r_[series.within, [[mw] * series.substeps]]
+            )
+            lacking[key] = Series(np.append(series.values, mw), series.first_period, within)
+    return replace(scenario, series={**scenario.series, **lacking})
 
 
 def _as_given(scenario: Scenario, forecast: Forecast, fresh: Forecasts) -> Forecast:

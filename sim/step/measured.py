@@ -89,6 +89,14 @@ def measured_state(
     )
 
 
+def last_means_mw(
+    scenario: Scenario, given: StateDocument, readings: dict[str, DeviceState]
+) -> np.ndarray:
+    """Of each renewable and then the load; NaN where the state has none."""
+    sites = (readings.get(site.name, DeviceState()) for site in scenario.settings.renewable)
+    return np.array([*(each.available_mw for each in sites), given.load_mw], dtype=float)
+
+
 def _problems(kind: str, device: Source, reading: DeviceState, max_age_s: float) -> Iterator[str]:
     for other, keys in _OWN_KEYS.items():
         for key in sorted(keys & reading.model_fields_set) if other != kind else ():

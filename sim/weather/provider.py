@@ -24,8 +24,6 @@ class Weather:
     """No outcome depends on the order of calls, the horizon, the duration or the scheduler."""
 
     def __init__(self, scenario: Scenario, run: int) -> None:
-        if problems := list(coverage_problems(scenario)):
-            raise InputError(*problems)
         self._scenario, self._keys, self._run = scenario, scenario.settings.uncertainty, run
         self._meters = meters = find_meters(scenario)
         self._record = read_record(scenario, meters) if meters else None
@@ -182,4 +180,6 @@ class Weather:
 
 def make_weather(scenario: Scenario, run: int = 0) -> Weather:
     """Raises `InputError` where the series hold too little history or end before the run."""
+    if problems := list(coverage_problems(scenario)):
+        raise InputError(*problems)
     return Weather(scenario, run)

@@ -65,6 +65,14 @@ class StatedErrors:
             errors_mw[:, RESIDUAL_ERROR],
         )
 
+    def standard_errors(self, period: int, measured_mw: np.ndarray) -> np.ndarray:
+        """The errors that give these renewables and this load; 0 for a meter or a certain one."""
+        day_ahead_mw = self._day_ahead_mw(period, 1)
+        std_mw = self._std_mw(day_ahead_mw)[0]
+        std_mw[self._metered] = 0
+        error_mw = np.r_[measured_mw - np.r_[self._latest_mw(period), day_ahead_mw[0, -1]], 0.0]
+        return np.divide(error_mw, std_mw, out=np.zeros_like(std_mw), where=std_mw > 0)
+
     def unmetered_covariance(self, period: int) -> np.ndarray:
         """Of a window's first period, with zeros for the meters."""
         std_mw = self._std_mw(self._day_ahead_mw(period, 1))[0]

@@ -67,6 +67,12 @@ def _reported(scenario, step):
             "available": diesel.name not in now.unavailable,
             "starting": diesel.name in now.starting,
         }
+    last = step.weather.actual(step.period - 1) if step.period else None
+    if last is not None:
+        available = zip(settings.renewable, last.available_mw[0], strict=True)
+        devices |= {site.name: {"available_mw": mw} for site, mw in available}
+    load_mw = last and last.load_scale[0] @ [group.mw.sum() for group in scenario.load_groups]
+    peak_mw = dict(zip(scenario.tariff.demand_names, now.peak_mw, strict=True))
     when = {"time": moment_text(settings, time_h)} if settings.time.start else {"time_h": time_h}
     island = {"islanded": now.islanded, "islanded_h": now.islanded_h, "fuel_l": now.fuel_l}
-    return {**when, **island, "devices": devices}
+    return {**when, **island, "load_mw": load_mw, "peak_mw": peak_mw, "devices": devices}

@@ -174,8 +174,10 @@ def test_a_solver_that_overruns_leaves_safe_orders_for_the_present_period(monkey
     [
         {"diesel__g__energy_cost_per_mwh": 70.0, "diesel__g__ramp_mw_per_hour": 0.3},
         {"islanding__times_hours": [0.5], "islanding__duration_hours": 2.0},
+        {"grid__demand_charge_per_mw_month": 9000.0, "grid__peak_so_far_mw": 0.5},
+        {"uncertainty__autocorrelation_per_hour": 0.9, "plant__control_delay_s": 60.0},
     ],
-    ids=["on the grid", "with an outage"],
+    ids=["on the grid", "with an outage", "with a demand charge", "with errors that persist"],
 )
 def test_fed_the_states_of_a_run_it_plans_at_that_runs_cost(changes):
     scenario = site(
@@ -191,3 +193,26 @@ def test_fed_the_states_of_a_run_it_plans_at_that_runs_cost(changes):
         answer = plan_step(scenario, given)
         assert answer["solve"]["cost"] == pytest.approx(plan.solve.cost, rel=2e-3)
         assert answer["guaranteed"] == plan.guaranteed[0]
+
+
+def test_errors_persist_from_what_was_measured_and_never_from_the_seed():
+    scenario = site(load__error_std_fraction=0.1, uncertainty__autocorrelation_per_hour=0.5)
+    assert plan_step(scenario, state(time_h=7))["load_mw"] == pytest.approx(1.0)
+    assert plan_step(scenario, state(time_h=7, load_mw=1.2))["load_mw"] == pytest.approx(1.1)
+
+
+def test_a_meter_must_reach_up_to_the_present_period_and_no_further(tmp_path):
+    rows = "".join(f"2026-01-01T{hour:02d}:00:00Z,0.8\n" for hour in range(12))
+    (tmp_path / "meter.csv").write_text(f"time,mw\n{rows}")
+    scenario = site(load__actual_mw={"file": str(tmp_path / "meter.csv")})
+    assert plan_step(scenario, state(time_h=12))["guaranteed"]
+    assert plan_step(scenario, state(time_h=13, load_mw=0.8))["guaranteed"]
+    with pytest.raises(InputError, match=r"load\.actual_mw ends 1 h before this period"):
+        plan_step(scenario, state(time_h=13))
+
+
+def test_a_battery_that_is_out_of_service_is_replaced_by_the_diesel():
+    answer = plan_step(site(), state(b={"available": False}, g={"on": True, "mw": 0.9}))
+    battery = answer["devices"]["b"]
+    assert (battery["on"], battery["mw"], battery["reserve_up_mw"]) == (False, 0, 0)
+    assert answer["guaranteed"] and answer["devices"]["g"]["mw"] > 0.5
