@@ -22,11 +22,13 @@ def unescape(cell: object) -> object:
     return str(cell)[1:] if escaped else cell
 
 
-def to_csv_text(frame: pd.DataFrame) -> str:
+def to_csv_text(frame: pd.DataFrame, header: bool = True) -> str:
     escaped = _map_text(frame, escape)
-    text = escaped.to_csv(index=False, lineterminator="\n")
+    text = escaped.to_csv(index=False, header=header, lineterminator="\n")
     # A carriage return would start a new row, and is quoted only if lines end with one.
-    return escaped.to_csv(index=False, lineterminator="\r\n") if "\r" in text else text
+    return (
+        escaped.to_csv(index=False, header=header, lineterminator="\r\n") if "\r" in text else text
+    )
 
 
 def read_csv(path: Path, text_columns: Iterable[str] = ()) -> pd.DataFrame:

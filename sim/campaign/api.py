@@ -57,14 +57,13 @@ def run_campaign(
     is made under `results/`. A run that fails is listed in `summary["failed_runs"]`.
     """
     from scenarios import InputError
+    from sim.results.resuming import RESUME_OR_OVERWRITE
 
     problems = list(value_problems(runs, events_per_period, workers, precision))
     if workers is not None and cluster is not None:
         problems.append("--workers is for this machine and --cluster uses Dask's; give only one")
     if resume and overwrite:
-        problems.append(
-            "--resume keeps earlier results and --overwrite removes them; give only one"
-        )
+        problems.append(RESUME_OR_OVERWRITE)
     if redo and not resume:
         problems.append("--redo makes the runs of a saved campaign again; add --resume")
     if problems:

@@ -13,6 +13,7 @@ from scenarios.atomic import discard, mirror, replace_together
 from sim.campaign.options import Options
 from sim.results.folder import (
     BEING_REPLACED,
+    MANIFESTS,
     REPORT_NAMES,
     RESULT_NAMES,
     SUMMARY,
@@ -24,7 +25,7 @@ from sim.results.folder import (
 )
 from sim.results.provenance import FORMAT, summary_header
 
-MANIFEST = Path("checkpoints", "campaign.json")
+MANIFEST = MANIFESTS["campaign"]
 
 
 def begin(folder: Path, scenario: Scenario, options: Options) -> None:

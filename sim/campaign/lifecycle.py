@@ -20,6 +20,7 @@ from sim.commands.progress import progress_bar
 from sim.commands.reporting import try_report
 from sim.results.folder import BEING_REPLACED, claim_folder, holds_results, quoted
 from sim.results.lock import locked
+from sim.results.resuming import latest_folder, refuse_changes
 from sim.results.summary import design_of
 from sim.weather.provider import make_weather
 from sim.workers.pools import Pool
@@ -42,7 +43,7 @@ def conduct(
 ) -> tuple[Path, Findings]:
     """Everything that can be refused is refused before the folder is changed."""
     if manner.resume:
-        out = out or resume.latest_folder(scenario)
+        out = out or latest_folder(scenario, "campaign")
     resumed = resume.resumed_options(out, scenario, given) if manner.resume and out else None
     options = resumed or with_defaults(given)
     if out and resumed and not manner.redo and (releases := resume.other_releases(out)):
@@ -92,7 +93,7 @@ def _refuse_changed_values(
 ) -> None:
     for index, each in enumerate(scenarios if options.sweep and resuming else ()):
         if saved_options(place := sweep.value_folder(folder, index)):
-            resume.refuse_changes(place, each)
+            refuse_changes(place, place, each, "campaign")
 
 
 def _open_stores(

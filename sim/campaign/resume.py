@@ -1,33 +1,17 @@
-"""Finding the campaign to resume, and refusing to mix it with another."""
+"""Refusing to mix a resumed campaign with runs of another scenario, or of another model."""
 
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from scenarios import InputError, Scenario, differences, load_scenario
+from scenarios import InputError, Scenario
 from sim import __version__
 from sim.campaign.folder import MANIFEST, saved_options
 from sim.campaign.options import Options, resume_problems
 from sim.campaign.store import saved_releases
-from sim.results.folder import saved_summary
+from sim.results.folder import MANIFESTS, saved_summary
 from sim.results.provenance import same_model
-
-ADVICE = "to resume, undo these changes; to keep them, choose another --out or use --overwrite"
-
-
-def latest_folder(scenario: Scenario) -> Path:
-    """Of the campaigns of this name under `results/`, the one begun or resumed last."""
-    found = [
-        (manifest.stat().st_mtime_ns, manifest.parents[1])
-        for manifest in Path("results").glob(f"*/{MANIFEST.as_posix()}")
-        if saved_summary(manifest.parents[1]).get("name") == scenario.settings.name
-    ]
-    if not found:
-        raise InputError(
-            f"--resume: results/ holds no campaign named {scenario.settings.name!r}; "
-            "name its folder with --out"
-        )
-    return max(found)[1]
+from sim.results.resuming import refuse_changes
 
 
 def resumed_options(folder: Path, scenario: Scenario, given: dict[str, Any]) -> Options | None:
@@ -37,15 +21,8 @@ def resumed_options(folder: Path, scenario: Scenario, given: dict[str, Any]) -> 
         _refuse_other_results(folder)
         return None
     asked = replace(saved, **given)
-    refuse_changes(folder, scenario, *resume_problems(saved, asked))
+    refuse_changes(folder, folder, scenario, "campaign", *resume_problems(saved, asked))
     return asked
-
-
-def refuse_changes(folder: Path, scenario: Scenario, *others: str) -> None:
-    changes = [*differences(load_scenario(folder / "scenario.toml"), scenario), *others]
-    if changes:
-        lines = [f"{folder}: changed since the campaign began: {change}" for change in changes]
-        raise InputError(*lines, ADVICE)
 
 
 def other_releases(folder: Path) -> list[str]:
@@ -66,6 +43,11 @@ def refuse_more_runs(folder: Path, options: Options, releases: list[str]) -> Non
 
 def _refuse_other_results(folder: Path) -> None:
     """With no manifest, only a campaign that was stopped before it began may be started over."""
+    if (folder / MANIFESTS["run"]).exists():
+        raise InputError(
+            f"{folder}: holds an unfinished `run`, which `islandproof run --resume` continues; "
+            "choose another --out"
+        )
     if not (summary := saved_summary(folder)):
         return
     if summary["kind"] not in ("campaign", "sweep") or "verdict" in summary:

@@ -3,10 +3,11 @@
 import heapq
 from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import fields
+from dataclasses import dataclass, fields
 from functools import partial
+from itertools import islice
 from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from scenarios.scenario import Scenario
 from scenarios.schema import Frequency
 from sim.events.causes import CAUSES
 from sim.events.islanding import measure, trace
+from sim.events.packed import BLOCK, PackedList, TableBuilder
 from sim.events.step import Step
 from sim.events.traces import join_traces, trace_table
 from sim.plant.controller import control
@@ -28,15 +30,25 @@ FLAGS = ("rocof_broken", "deviation_broken", "reserve_broken", "ride_through_exc
 REALISED = ("secure", "rocof_hz_per_s", "deviation_hz")
 
 Measured = dict[str, np.ndarray]
-Tracer = Callable[[], tuple[np.ndarray, np.ndarray]]
+Curve = tuple[np.ndarray, np.ndarray]
 
 
-class Worst(NamedTuple):
+@dataclass(eq=False)
+class Worst:
     severity: tuple[bool, float]
     """Whether it is insecure, and the share of its limit that RoCoF or deviation takes up."""
     period: int
-    row: pd.DataFrame
-    trace: Tracer
+    row: Measured
+    curve: Curve | Callable[[], Curve]
+    """Few stay among the worst for long, so the trace is computed only when it is needed."""
+
+    def trace(self) -> Curve:
+        if callable(self.curve):
+            self.curve = self.curve()
+        return self.curve
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"curve": self.trace()}
 
 
 class Prober:
@@ -45,9 +57,9 @@ class Prober:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         self._keep = sample_size(scenario.periods)
-        self._counts: dict[int, Counter[str]] = {}
-        self._realised: dict[int, dict[str, Any]] = {}
-        self._samples: dict[int, pd.DataFrame] = {}
+        self._periods: PackedList[tuple[int, dict[str, Any], dict[str, int]]] = PackedList()
+        """The period, what its realised draw gave, and its counts."""
+        self._samples: PackedList[Measured] = PackedList()
         self._worst: list[Worst] = []
 
     def probe(self, step: Step) -> None:
@@ -63,14 +75,14 @@ class Prober:
             counts.update({k: int(flags.sum()) for k, flags in counted_flags(measured).items()})
             rows = partial(self._rows, step.period, batch * BATCH, measured, elapsed_h)
             if batch == 0:
-                self._samples[step.period] = rows(np.arange(min(self._keep, len(elapsed_h))))
-                self._realised[step.period] = {name: measured[name][0] for name in REALISED}
+                self._samples.append(rows(np.arange(min(self._keep, len(elapsed_h)))))
+                realised = {name: measured[name][0] for name in REALISED}
             draw, severity = self._severest(measured)
             tracer = partial(trace, scenario, plan, outcome, draw, 0, elapsed_h[draw])
             worst = [*worst, Worst(severity, step.period, rows(np.array([draw])), tracer)]
             worst = heapq.nlargest(1, worst, key=attrgetter("severity"))
         self._worst = heapq.nlargest(TRACES, self._worst + worst, key=attrgetter("severity"))
-        self._counts[step.period] = counts
+        self._periods.append((step.period, realised, dict(counts)))
 
     def _draws(self, step: Step) -> Iterator[Instants]:
         """Instants within the period. The very first one has the realised means."""
@@ -87,11 +99,11 @@ class Prober:
 
     def _rows(
         self, period: int, first: int, measured: Measured, elapsed_h: np.ndarray, draws: np.ndarray
-    ) -> pd.DataFrame:
+    ) -> Measured:
         """Some `draws` of a batch that starts at the period's draw number `first`."""
         periods = np.full(len(draws), period)
         ids = id_columns(self._scenario.step_h, periods, first + draws, elapsed_h[draws])
-        return pd.DataFrame(ids | {name: values[draws] for name, values in measured.items()})
+        return ids | {name: values[draws] for name, values in measured.items()}
 
     def _severest(self, measured: Measured) -> tuple[int, tuple[bool, float]]:
         insecure = ~measured["secure"]
@@ -101,24 +113,31 @@ class Prober:
 
     def columns(self, done: int) -> pd.DataFrame:
         """The probes' columns of `periods.csv`, for the first `done` periods."""
-        realised = pd.DataFrame([self._realised.get(p, {}) for p in range(done)], columns=REALISED)
-        counts = pd.DataFrame([dict(self._counts.get(p, {})) for p in range(done)])
-        counts = counts.reindex(index=range(done)).fillna(0).astype(int)
+        firsts, tallies = {}, TableBuilder()
+        for period, first, counted in self._periods:
+            firsts[period] = first
+            tallies.add(counted)
+        realised = pd.DataFrame([firsts.get(p, {}) for p in range(done)], columns=REALISED)
+        counts = tallies.table().set_axis(list(firsts)).reindex(range(done)).fillna(0).astype(int)
         counts.insert(2, "insecure_share", counts["probes_insecure"] / counts["probes"])
         return pd.concat([realised, counts], axis=1)
 
     def sample(self, done: int) -> pd.DataFrame:
-        tables = [table for period, table in self._samples.items() if period < done]
-        return pd.concat(tables, ignore_index=True)
+        samples = (sample for sample in self._samples if sample["period"][0] < done)
+        blocks = iter(lambda: list(islice(samples, BLOCK)), [])
+        return pd.concat(map(_stacked, blocks), ignore_index=True)
 
     def worst(self, done: int) -> pd.DataFrame:
         """Of all the probes, and at most one from a period."""
-        rows = [worst.row for worst in self._worst if worst.period < done]
-        return pd.concat(rows, ignore_index=True)
+        return _stacked([worst.row for worst in self._worst if worst.period < done])
 
     def traces(self, done: int) -> pd.DataFrame:
         kept = [worst for worst in self._worst if worst.period < done]
         return join_traces([trace_table(each.row["event_id"][0], *each.trace()) for each in kept])
+
+
+def _stacked(parts: list[Measured]) -> pd.DataFrame:
+    return pd.DataFrame({name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
 
 
 def _starting_with(first: Conditions, draws: Conditions) -> Conditions:

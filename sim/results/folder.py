@@ -8,7 +8,7 @@ import shlex
 import signal
 import sys
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -23,9 +23,16 @@ if TYPE_CHECKING:
     from scenarios.scenario import Scenario
 
 KINDS = ("schedule", "run", "campaign", "sweep", "study")
+CSV_ROWS = 2000
 
 TABLES = ("periods", "events", "traces", "nodes", "shortfalls", "outages", "segments", "probes")
 SUMMARY, CHECKPOINTS = "summary.json", "checkpoints"
+RUN_CHECKPOINT = "run-checkpoint"
+MANIFESTS = {
+    "campaign": Path(CHECKPOINTS, "campaign.json"),
+    "run": Path(RUN_CHECKPOINT, "run.json"),
+}
+"""By command, the file that shows that there is work to resume."""
 REPORT_NAMES = ("report.html", "figures", "tables")
 BEING_REPLACED = "results-being-replaced"
 """Where earlier results wait while the campaign that overwrites them is unfinished."""
@@ -33,7 +40,7 @@ RESULT_NAMES = (
     *(f"{table}.csv" for table in TABLES),
     *("scenario.toml", "feeder.csv", "inputs", "events", *REPORT_NAMES),
     *(f"{table}.csv" for table in ("rates", "runs", "causes", "distributions", "worst_events")),
-    *("sweep.csv", "values", CHECKPOINTS, "replays", "study"),
+    *("sweep.csv", "values", CHECKPOINTS, RUN_CHECKPOINT, "replays", "study"),
     *("plan.json", "findings.csv", BEING_REPLACED),
     # Last, because it marks the set as whole.
     SUMMARY,
@@ -92,7 +99,7 @@ def _refuse_occupied(folder: Path, overwrite: bool) -> None:
         state = "already holds results"
     elif not taken:
         return
-    elif _has_manifest(folder):
+    elif any("format" in read_json(folder / manifest) for manifest in MANIFESTS.values()):
         state = "holds unfinished results, which --resume continues"
     elif whole := [*filter(holds_results, folder.glob(f"{UNSAVED}-results-*"))]:
         state = f"was left half written, and its results are whole in {max(whole)}"
@@ -107,11 +114,6 @@ def _refuse_occupied(folder: Path, overwrite: bool) -> None:
         raise InputError(
             f"{folder}: {state}; choose another --out, or add --overwrite to replace them"
         )
-
-
-def _has_manifest(folder: Path) -> bool:
-    manifests = (folder / CHECKPOINTS / f"{kind}.json" for kind in KINDS)
-    return any("format" in read_json(path) for path in manifests)
 
 
 def holds_results(folder: Path) -> bool:
@@ -171,7 +173,10 @@ def write_csv(path: Path, table: "pd.DataFrame") -> None:
     """Write `table` without its index. No header or cell reads as a spreadsheet formula."""
     from reports.safe_csv import to_csv_text
 
-    write_whole(path, to_csv_text(table).encode())
+    # A piece at a time, since a year's table takes several times its own room as text.
+    firsts = range(0, max(len(table), 1), CSV_ROWS)
+    pieces = (to_csv_text(table.iloc[at : at + CSV_ROWS], header=at == 0) for at in firsts)
+    write_whole(path, (piece.encode() for piece in pieces))
 
 
 def feeder_table(scenario: "Scenario") -> "pd.DataFrame":
@@ -201,11 +206,13 @@ def save_results(
     summary: Mapping[str, Any],
     tables: Mapping[str, "pd.DataFrame"],
     files: Mapping[str, bytes] | None = None,
+    keep: Sequence[str] = (),
 ) -> None:
     """Fill a claimed folder, in place of any earlier results. Every command saves through this.
 
     `tables` go by their paths without `.csv`, and other `files` by their paths. Whatever fails,
     the earlier results stay, and a note on the error says where the new ones are.
+    The names in `keep` are left as they are.
     """
     from scenarios import save_scenario
 
@@ -226,4 +233,6 @@ def save_results(
         write_json(staged / SUMMARY, summary)
 
     with uninterrupted(), locked(folder):
-        replace_together(folder, RESULT_NAMES, fill, "results")
+        replace_together(
+            folder, [name for name in RESULT_NAMES if name not in keep], fill, "results"
+        )
