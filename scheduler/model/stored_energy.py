@@ -179,11 +179,21 @@ def _backing_mwh(model: ScheduleModel) -> tuple[Affine, Affine]:
         return lasting_h * drain * up_mw, lasting_h * gain * down_mw
     margin = margin_of(model, model.variables["battery.spread"])
     mw_per_inertia = 2 * design_slope_hz_per_s(model)
-    net_mw = discharge - charge
-    giving = lasting_h * (net_mw + margin + up_mw) + event_h * mw_per_inertia * fleet.inertia[UP]
-    taking = lasting_h * (margin + down_mw - discharge)
-    taking = taking + event_h * (charge + mw_per_inertia * fleet.inertia[DOWN])
-    return drain * giving, gain * taking
+    backing = []
+    for way, rate, lasting_mw, scheduled_mw in (
+        (UP, drain, discharge - charge, discharge - charge),
+        (DOWN, gain, -discharge, charge - discharge),
+    ):
+        # In MW over `lasting_h`, so that these rows are of the size of the others.
+        needed = model.variable(f"battery.backing_{way}_mw", charge.shape)
+        model.require(
+            "battery.reserve_energy", needed >= lasting_mw + margin + fleet.reserve_mw[way]
+        )
+        for response_mw in (fleet.reserve_mw[way], mw_per_inertia * fleet.inertia[way]):
+            event_mw = scheduled_mw + margin + response_mw
+            model.require("battery.reserve_energy", needed >= event_h / lasting_h * event_mw)
+        backing.append(lasting_h * rate * needed)
+    return backing[0], backing[1]
 
 
 def _target_mwh(model: ScheduleModel) -> np.ndarray:
@@ -195,8 +205,7 @@ def _target_mwh(model: ScheduleModel) -> np.ndarray:
         peak_mw = max(model.size_mw, model.group_mw @ scales)
         peak_mw += model.error_margin_mw(slice(None))[-1].sum()
         carried_mw = power_mw * min(peak_mw / power_mw.sum(), 1.0)
-        hours = sustain_h(model) + model.settings.dynamics.duration_s / 3600
-        ready_mwh = ratings.low_mwh[-1] + hours * carried_mw * _rates(model)[1][-1]
+        ready_mwh = ratings.low_mwh[-1] + sustain_h(model) * carried_mw * _rates(model)[1][-1]
         target_mwh = np.maximum(target_mwh, np.minimum(ready_mwh, ratings.high_mwh[-1]))
     return np.where(power_mw > 0, target_mwh, model.state.battery_mwh)
 
