@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from reports import layout, statistics, words
+from reports import audit, layout, statistics, words
 from reports.results import Results
 from reports.units import Units
 from reports.words import count, percent
@@ -78,6 +78,8 @@ def value_summary(results: Results, row: dict[str, Any]) -> dict[str, Any]:
 
 def _promise(results: Results) -> Conclusion:
     summary = results.summary
+    if audit.is_audit(results):
+        return Conclusion(*audit.verdict(results))
     if results.settings["scheduler"].get("security") == "none":
         plain = 'with scheduler.security = "none" the plan makes no provision for losing the grid'
         if results.kind != "schedule":

@@ -59,9 +59,11 @@ COLUMNS = {
         *(f"{name}_difference{end}" for name in ("share", "cost") for end in ("", "_low", "_high")),
     ),
 }
+AUDITED_SCHEDULE = "inputs/audited/schedule.csv"
+FINDING_COLUMNS = ("row", "time_h", "message")
 TEXT = frozenset(
     {"event_id", "kind", "cause", "broken_limits", "outcome", "status", "plan_source", "mode"}
-    | {"import_limit_set_by", "export_limit_set_by", "limit", "unit", "verdict"}
+    | {"import_limit_set_by", "export_limit_set_by", "limit", "unit", "verdict", "broken_limit"}
     | {"name", "branch", "devices", "value", "folder"}
 )
 DEVICE_COLUMNS = {

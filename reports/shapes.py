@@ -43,6 +43,12 @@ _JUDGED = _TIMELINE | {
         "difference": {"worse": int, "better": int, "low": NUMBER, "high": NUMBER},
     },
     "outages?": {"count": int},
+    "audit?": {
+        "schedule": str,
+        **dict.fromkeys(("hours", "ride_through_share"), NUMBER),
+        **dict.fromkeys(("findings", "rows_with_findings"), int),
+        "sources": {"*": str},
+    },
 }
 OUTAGES = {
     **dict.fromkeys(("seamless", "shedding", "blackout", "critical_survived"), _RATE),

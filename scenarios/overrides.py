@@ -40,10 +40,10 @@ def _pairs(overrides: Overrides, found: Findings) -> Iterator[tuple[str, Any]]:
         with found.gather(f"--set {quoted(text)}"):
             if not equals or not value.strip():
                 raise InputError("write it as KEY=VALUE, such as plant.power_flow=ac")
-            yield key.strip(), _value(key.strip(), value.strip())
+            yield key.strip(), parse_value(key.strip(), value.strip())
 
 
-def _value(key: str, text: str) -> Any:
+def parse_value(key: str, text: str) -> Any:
     """A TOML value, or else a bare word."""
     try:
         parsed = parse_toml(f"value = {text}")

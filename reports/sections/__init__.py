@@ -1,9 +1,11 @@
 """What each kind of results shows, and in what order."""
 
 from reports import days, layout, words
+from reports.audit import is_audit
 from reports.blocks import Headline, Section
 from reports.results import Results
 from reports.sections import (
+    audit,
     bill,
     frequency,
     headline,
@@ -29,6 +31,8 @@ def compose(results: Results) -> Contents:
             provenance.assumptions(results),
             provenance.repeating(results),
         ]
+    if is_audit(results):
+        return audit.first_screen(results), audit.sections(results)
     tested = results.kind != "schedule"
     parts = [
         *([frequency.measured(results), frequency.rates(results)] if tested else []),
@@ -62,14 +66,14 @@ def subtitle(results: Results) -> str:
     clock = words.Clock.of(results)
     what = {
         "schedule": "Schedule",
-        "run": "Rolling run",
+        "run": "Audit of a schedule" if is_audit(results) else "Rolling run",
         "campaign": f"Campaign of {words.count(summary.get('runs', 0), 'run')}",
     }[results.kind]
     start = f" from {clock.origin}" if clock.start else ""
     parts = [
         what,
         f"{words.number(clock.length_h)} h{start} in {60 * clock.step_h:g}-minute periods",
-        f"{summary.get('formulation')} formulation",
+        *[f"{summary.get('formulation')} formulation"] * (not is_audit(results)),
     ]
     if results.kind != "schedule" and operation.has_network(results):
         parts.append(

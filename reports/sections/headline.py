@@ -17,7 +17,7 @@ BENCHMARKS = ("reserve-only", "fixed-loss")
 NETWORK_LIMITS = ("voltage", "line", "substation")
 
 
-def _promise(results: Results) -> str:
+def promise(results: Results) -> str:
     limits = results.settings["frequency"]
     return (
         f"In every period, at most a {percent(results.summary['risk'])} chance that "
@@ -29,7 +29,7 @@ def _promise(results: Results) -> str:
 
 def _headline(results: Results, tiles: list[Tile], facts: list[tuple[str, str]]) -> Headline:
     tone, label, sentence = conclude(results)
-    facts = [*facts, ("The promise", _promise(results)), ("Caution", " ".join(_cautions(results)))]
+    facts = [*facts, ("The promise", promise(results)), ("Caution", " ".join(_cautions(results)))]
     steps, command = advice.what_to_do(results), advice.set_options(results)
     return Headline(
         Status(tone, TITLES.get(label, label)),
@@ -55,7 +55,7 @@ def of_run(results: Results) -> Headline:
         *failures,
         ("Evidence", f"{_probing(results)} {summary['verdict_reason']}".strip()),
         ("In the run", _real_islandings(results)),
-        ("Other limits", _other_limits(results)),
+        ("Other limits", other_limits(results)),
         ("Outages", island.outage_sentence(results)),
         ("Dynamics", island.model_sentence(results)),
     ]
@@ -175,7 +175,7 @@ def _real_islandings(results: Results) -> str:
     return f"The grid dropped {times}, and the frequency broke a limit at {when}."
 
 
-def _other_limits(results: Results) -> str:
+def other_limits(results: Results) -> str:
     """A utility cares for these too, though the guarantee is about frequency alone."""
     rates = evidence.limit_rates(results)
     often = rates[rates["limit"].isin(NETWORK_LIMITS) & (rates["low"] > results.summary["risk"])]

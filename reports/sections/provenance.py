@@ -4,7 +4,7 @@ import shlex
 from collections.abc import Iterator
 from typing import Any
 
-from reports import figures, words
+from reports import figures, layout, words
 from reports.blocks import Block, Column, Command, Facts, Figure, Section, Table
 from reports.results import Results
 from reports.sections.operation import one_run
@@ -203,7 +203,9 @@ def _from_folder(results: Results) -> str:
     summary, parts = results.summary, ["islandproof", results.kind, "scenario.toml"]
     if not results.settings:
         return ""
-    if results.kind == "study":
+    if "audit" in summary:
+        parts[1:] = ["audit", "scenario.toml", "--schedule", layout.AUDITED_SCHEDULE]
+    elif results.kind == "study":
         if "study" not in summary:
             return ""
         parts[2:2] = [summary["study"]]

@@ -23,6 +23,7 @@ def main(
     kind: str,
     argv: Sequence[str] | None,
     solve: Callable[["Scenario", Path, argparse.Namespace], Answer],
+    add_options: Callable[[argparse.ArgumentParser], None] = cli.add_mend_option,
 ) -> int:
     """The whole command. `solve` fills the folder, but for its report."""
 
@@ -35,8 +36,9 @@ def main(
         name = scenario.settings.name
         with output_folder(args.out, name, kind, args.overwrite) as folder:
             answer = solve(scenario, folder, args)
-        for note in answer.result.summary["notes"][len(scenario.notes) :]:
-            cli.warn(note)
+        for note in answer.result.summary["notes"]:
+            if note not in scenario.notes:
+                cli.warn(note)
         # The answer comes first, because the report takes seconds to build.
         try:
             print(answer.description, flush=True)
@@ -49,5 +51,5 @@ def main(
     parser = cli.new_parser(kind)
     cli.add_scenario_options(parser)
     cli.add_output_options(parser)
-    cli.add_mend_option(parser)
+    add_options(parser)
     return cli.execute(parser, argv, command)

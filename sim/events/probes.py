@@ -125,18 +125,18 @@ class Prober:
     def sample(self, done: int) -> pd.DataFrame:
         samples = (sample for sample in self._samples if sample["period"][0] < done)
         blocks = iter(lambda: list(islice(samples, BLOCK)), [])
-        return pd.concat(map(_stacked, blocks), ignore_index=True)
+        return pd.concat(map(stacked, blocks), ignore_index=True)
 
     def worst(self, done: int) -> pd.DataFrame:
         """Of all the probes, and at most one from a period."""
-        return _stacked([worst.row for worst in self._worst if worst.period < done])
+        return stacked([worst.row for worst in self._worst if worst.period < done])
 
     def traces(self, done: int) -> pd.DataFrame:
         kept = [worst for worst in self._worst if worst.period < done]
         return join_traces([trace_table(each.row["event_id"][0], *each.trace()) for each in kept])
 
 
-def _stacked(parts: list[Measured]) -> pd.DataFrame:
+def stacked(parts: list[Measured]) -> pd.DataFrame:
     return pd.DataFrame({name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
 
 
