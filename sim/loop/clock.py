@@ -8,6 +8,8 @@ import simpy
 
 TICKS_PER_HOUR = 3_600_000_000
 """The clock counts whole microseconds, so that simultaneous events compare as equal."""
+SHORTEST_PLAN_H = 1 / 3600
+"""Over less time, shedding load or breaking a limit would cost less than the solver can see."""
 
 Process = Generator[simpy.Event, Any, None]
 

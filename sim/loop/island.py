@@ -1,7 +1,7 @@
 """How an outage begins, and what it did to the load."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import timedelta
 
 import numpy as np
@@ -13,14 +13,16 @@ from sim.loop.outages import Outage
 from sim.loop.period_rows import Row
 from sim.loop.segment import stop_diesels
 from sim.plant.fleet import Fleet
+from sim.plant.site import Site
 
 OUTAGE_COLUMNS = [
     *("event_id", "run", "period", "start_h", "start_hour", "duration_h", "observed_h"),
     *("cut_short", "secure", "outcome", "blackout_h", "energy_not_served_mwh"),
     *("critical_not_served_mwh", "critical_survived_h", "critical_survived"),
+    *("onset_outcome", "failed_starts", "fuel_burnt_l"),
 ]
 SERVED_WITHIN = 1e-4
-"""Critical load counts as served when less than this share of it is missing."""
+"""Load counts as served when less than this share of it is missing."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,15 +35,25 @@ class Onset:
     aftermath: Aftermath
     first_segment: int
     """Index of the outage's first segment among those of the run."""
+    failed_starts: set[str] = field(default_factory=set)
+    """The diesels that have failed to start so far."""
 
 
-def island_state(fleet: Fleet, state: State, aftermath: Aftermath) -> State:
+def island_state(site: Site, state: State, aftermath: Aftermath) -> State:
     """The state that the island is planned from: the governors have already moved the diesels."""
-    tripped = np.array(
-        [name in aftermath.tripped for name in fleet.names[fleet.diesels]], dtype=bool
+    diesels = site.fleet.names[site.fleet.diesels]
+    settled = replace(
+        state,
+        islanded=True,
+        diesel_mw=np.array(aftermath.diesel_mw, dtype=float),
+        fuel_l=site.tank_l if np.isfinite(site.tank_l) else None,
     )
-    settled = replace(state, islanded=True, diesel_mw=np.array(aftermath.diesel_mw, dtype=float))
-    return stop_diesels(settled, tripped)
+    return stop_diesels(settled, np.array([name in aftermath.tripped for name in diesels], bool))
+
+
+def reconnected_state(fleet: Fleet, state: State) -> State:
+    """Standby diesels stop at once, whatever their minimum up time, and the tank is filled."""
+    return stop_diesels(replace(state, islanded=False, islanded_h=0.0, fuel_l=None), fleet.standby)
 
 
 def outage_row(
@@ -69,13 +81,23 @@ def outage_row(
         "observed_h": observed_h,
         "cut_short": observed_h < outage.duration_h - 1e-9,
         "secure": onset.secure,
-        "outcome": onset.aftermath.outcome,
+        "outcome": _worst_outcome(onset.aftermath.outcome, own),
         "blackout_h": sum(row["blackout_h"] for row in own),
         "energy_not_served_mwh": sum(row["shed_mw"] * row["duration_h"] for row in own),
         "critical_not_served_mwh": sum(row["critical_shed_mw"] * row["duration_h"] for row in own),
         "critical_survived_h": observed_h if lost_h is None else lost_h,
         "critical_survived": lost_h is None,
+        "onset_outcome": onset.aftermath.outcome,
+        "failed_starts": len(onset.failed_starts),
+        "fuel_burnt_l": sum(row["fuel_burnt_l"] for row in own),
     }
+
+
+def _worst_outcome(at_onset: str, own: Sequence[Row]) -> str:
+    if any(row["blackout_h"] > 0 for row in own):
+        return "blackout"
+    cut = any(row["duration_h"] > 0 and _is_loss(row["shed_mw"], row["load_mw"]) for row in own)
+    return "shedding" if cut and at_onset == "seamless" else at_onset
 
 
 def _with_critical_load(scenario: Scenario, row: Row) -> Row:
@@ -97,7 +119,8 @@ def _critical_lost_at_h(onset: Onset, before: Row, own: Sequence[Row]) -> float 
     """Hours into the outage at which critical load, or the whole supply, was first lost."""
     critical_mw = before["critical_load_mw"] - before["critical_shed_mw"]
     other_mw = before["load_mw"] - before["shed_mw"] - critical_mw
-    relays_took_mw = min(onset.aftermath.shed_mw - other_mw, critical_mw)
+    cut_mw = onset.aftermath.shed_mw + onset.aftermath.tripped_load_mw
+    relays_took_mw = min(cut_mw - other_mw, critical_mw)
     if onset.aftermath.outcome == "blackout" or _is_loss(relays_took_mw, critical_mw):
         return 0.0
     for row in own:
@@ -106,8 +129,8 @@ def _critical_lost_at_h(onset: Onset, before: Row, own: Sequence[Row]) -> float 
     return None
 
 
-def _is_loss(missing_mw: float, critical_mw: float) -> bool:
-    return critical_mw > 0 and missing_mw > SERVED_WITHIN * critical_mw
+def _is_loss(missing_mw: float, load_mw: float) -> bool:
+    return load_mw > 0 and missing_mw > SERVED_WITHIN * load_mw
 
 
 def _hour_of_day(scenario: Scenario, time_h: float) -> int:

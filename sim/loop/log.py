@@ -93,6 +93,9 @@ class Log:
         first = len(self._segments)
         self._onsets.append(Onset(outage, event["period"], bool(event["secure"]), aftermath, first))
 
+    def note_failed_starts(self, names: frozenset[str]) -> None:
+        self._onsets[-1].failed_starts.update(names)
+
     def trajectory(self, weather: Weather) -> Trajectory:
         """The periods that are complete."""
         scenario, done = self._scenario, self.periods_done

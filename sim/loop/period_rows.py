@@ -9,10 +9,12 @@ import pandas as pd
 from scenarios.scenario import Scenario
 from scenarios.schema import Device
 from scheduler.plan import PRICES, Dispatch, Plan
+from sim.events.margin import margin_mw
 from sim.loop.segment import Segment
 from sim.plant import costs
 from sim.plant.outcome import Outcome
-from sim.plant.site import site_of
+from sim.plant.requests import scheduled
+from sim.plant.site import Site, site_of
 
 Row = dict[str, Any]
 
@@ -46,7 +48,8 @@ def blank_row(scenario: Scenario, period: int, time_h: float, duration_h: float)
         for device in devices:
             values = {"mw": 0.0, **own, **dict.fromkeys(HELD, 0.0)}
             row |= {f"{device.name}_{suffix}": value for suffix, value in values.items()}
-    return row
+    nothing = np.zeros(len(settings.devices)), np.zeros(len(scenario.load_groups))
+    return row | _flow_columns(site_of(scenario), 0.0, *nothing)
 
 
 def planned_columns(scenario: Scenario, plan: Plan, t: int) -> Row:
@@ -72,6 +75,12 @@ def planned_columns(scenario: Scenario, plan: Plan, t: int) -> Row:
         "max_voltage_pu": plan.voltage_pu[t].max(),
         **{f"marginal_{name}": prices[t] for name, prices in plan.prices.items()},
         **_planned_devices(scenario, plan, t),
+        **_flow_columns(
+            site_of(scenario),
+            plan.import_mvar[t],
+            scheduled(plan, t, "mvar"),
+            plan.forecast.load_scale[t] * (1 - plan.shed_share[t]),
+        ),
     }
 
 
@@ -117,21 +126,26 @@ def _dispatch(devices: Sequence[Device], dispatch: Dispatch, t: int) -> Row:
 def segment_row(scenario: Scenario, segment: Segment, hours: float, was_on: np.ndarray) -> Row:
     """The first `hours` of a segment. `was_on` is which diesels ran in the one before."""
     settings, plan, outcome = scenario.settings, segment.plan, segment.outcome
-    row = blank_row(scenario, segment.period, segment.time_h, hours) | {"max_loading": np.nan}
+    fleet = site_of(scenario).fleet
+    after = segment.state_after(fleet, hours)
+    row = blank_row(scenario, segment.period, segment.time_h, hours)
+    row |= {"max_loading": np.nan, "margin_mw": np.nan}
     if plan is None or outcome is None:
         demand_mw = segment.conditions.load_scale[0] * site_of(scenario).group_mw
         row |= _load_columns(scenario, demand_mw, demand_mw)
     else:
         row |= planned_columns(scenario, plan, 0) | _outcome_columns(scenario, outcome)
-        row |= {} if segment.state.islanded else window_columns(plan, 0)
+        if not segment.state.islanded:
+            row |= window_columns(plan, 0)
+            row["margin_mw"] = margin_mw(scenario, plan, outcome, hours / 2)
     row |= _named(settings.renewable, "available_mw", segment.conditions.available_mw[0])
-    row |= _named(
-        settings.battery, "mwh", segment.state_after(site_of(scenario).fleet, hours).battery_mwh
-    )
+    row |= _named(settings.battery, "mwh", after.battery_mwh)
     row |= _cost_columns(scenario, segment, hours, was_on, row["shed_mw"])
     return row | {
         "islanded_h": hours if segment.state.islanded else 0.0,
         "blackout_h": hours if plan is None else 0.0,
+        "fuel_burnt_l": segment.burn_l_per_hour(fleet) * hours,
+        "fuel_left_l": _fuel_left_l(site_of(scenario).tank_l, after.fuel_l),
         "mode": segment.mode,
     }
 
@@ -148,7 +162,32 @@ def _outcome_columns(scenario: Scenario, outcome: Outcome) -> Row:
         **_named(settings.diesel, "mw", outcome.diesel_mw[0]),
         **_named(settings.battery, "mw", outcome.battery_mw[0]),
         **_named(settings.renewable, "mw", outcome.renewable_mw[0]),
+        **_flow_columns(
+            site_of(scenario),
+            outcome.import_mvar[0],
+            outcome.device_mvar[0],
+            outcome.served_scale[0],
+        ),
     }
+
+
+def _flow_columns(
+    site: Site, import_mvar: float, device_mvar: np.ndarray, served_scale: np.ndarray
+) -> Row:
+    """With the columns in MW, these are all that it takes to solve the power flow again."""
+    devices = zip(site.fleet.names, (device_mvar + 0.0).tolist(), strict=True)
+    groups = zip(site.load_groups, served_scale.tolist(), strict=True)
+    return {
+        "import_mvar": import_mvar + 0.0,
+        **{f"{name}_mvar": mvar for name, mvar in devices},
+        **{f"load_{group.name}_served_scale": scale for group, scale in groups},
+    }
+
+
+def _fuel_left_l(tank_l: float, left_l: float | None) -> float:
+    if np.isinf(tank_l):
+        return np.nan
+    return tank_l if left_l is None else left_l
 
 
 def _cost_columns(
@@ -181,7 +220,7 @@ def merge_segments(scenario: Scenario, rows: Sequence[Row]) -> Row:
     if len(rows) == 1:
         return merged
     table = pd.DataFrame(rows)
-    summed = ["cost", "planned_cost", "solve_seconds", "islanded_h", "blackout_h"]
+    summed = ["cost", "planned_cost", "solve_seconds", "islanded_h", "blackout_h", "fuel_burnt_l"]
     summed += [f"cost_{item}" for item in costs.ITEMS]
     highest = ["max_voltage_pu", "max_loading", "timed_out"]
     highest += [f"{diesel.name}_on" for diesel in settings.diesel]
@@ -191,7 +230,7 @@ def merge_segments(scenario: Scenario, rows: Sequence[Row]) -> Row:
         *(f"{r.name}_forecast_mw" for r in settings.renewable),
     }
     for name in merged:
-        if name.endswith(("_mw", "_mws_per_hz")) and name not in kept:
+        if name.endswith(("_mw", "_mvar", "_mws_per_hz", "_served_scale")) and name not in kept:
             merged[name] = np.average(table[name], weights=table["duration_h"])
     # Where a later plan of the period lost the guarantee, its solve says why.
     failed = [row for row in rows if not row["guaranteed"] and row["mode"] != "blackout"]
@@ -201,7 +240,7 @@ def merge_segments(scenario: Scenario, rows: Sequence[Row]) -> Row:
         "time_h": rows[0]["time_h"],
         "duration_h": scenario.step_h,
         "guaranteed": bool(table["guaranteed"].all()),
-        "min_voltage_pu": table["min_voltage_pu"].min(),
+        **{name: table[name].min() for name in ("min_voltage_pu", "margin_mw", "fuel_left_l")},
         **{name: table[name].sum(skipna=False) for name in summed},
         **{name: table[name].max() for name in highest},
         **{f"{b.name}_mwh": rows[-1][f"{b.name}_mwh"] for b in settings.battery},

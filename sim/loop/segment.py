@@ -1,4 +1,4 @@
-"""A stretch of time under one plan: a whole period, unless the grid drops or returns in it."""
+"""A stretch of time under one plan: a whole period, unless an outage calls for another."""
 
 from dataclasses import dataclass, replace
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from scheduler.inputs import State
 from scheduler.plan import Plan
+from sim.loop.clock import SHORTEST_PLAN_H
 from sim.plant.fleet import Fleet
 from sim.plant.outcome import Outcome
 from sim.plant.requests import ramp_range_mw
@@ -35,10 +36,32 @@ class Segment:
         return "island" if self.state.islanded else "connected"
 
     def state_after(self, fleet: Fleet, hours: float) -> State:
+        state = self.state
+        islanded_h = state.islanded_h + hours * state.islanded
         if self.outcome is None or self.stretch is None:
-            return replace(self.state, diesel_hours=self.state.diesel_hours + hours)
-        stored_mwh = self.stretch.stored_mwh(hours)
-        return replace(state_after(fleet, self.outcome, hours), battery_mwh=stored_mwh)
+            return replace(state, diesel_hours=state.diesel_hours + hours, islanded_h=islanded_h)
+        return replace(
+            state_after(fleet, self.outcome, hours),
+            battery_mwh=self.stretch.stored_mwh(hours),
+            islanded_h=islanded_h,
+            fuel_l=self._fuel_after_l(fleet, hours),
+        )
+
+    def burn_l_per_hour(self, fleet: Fleet) -> float:
+        outcome = self.outcome
+        return fleet.burn_l_per_hour(outcome.diesel_on, outcome.diesel_mw[0]) if outcome else 0.0
+
+    def fuel_lasts_h(self, fleet: Fleet) -> float:
+        left_l, burn = self.state.fuel_l, self.burn_l_per_hour(fleet)
+        return np.inf if left_l is None or burn == 0 else left_l / burn
+
+    def _fuel_after_l(self, fleet: Fleet, hours: float) -> float | None:
+        """Less than can be planned for counts as none."""
+        if self.state.fuel_l is None:
+            return None
+        if self.fuel_lasts_h(fleet) < hours + SHORTEST_PLAN_H:
+            return 0.0
+        return self.state.fuel_l - self.burn_l_per_hour(fleet) * hours
 
     def lasting(self, hours: float, weather: Weather) -> "Segment":
         """With the means of its first `hours`."""
@@ -61,7 +84,7 @@ class Segment:
         outcome = self.outcome
         if outcome is None:
             return None
-        low_mw, high_mw = ramp_range_mw(fleet, self.state, outcome.diesel_on, outcome.duration_h)
+        low_mw, high_mw = ramp_range_mw(fleet, self.state, outcome.diesel_on, step_h)
         whole_mw = fleet.ramp_mw_per_hour * step_h
         left_mw = np.array([high_mw - outcome.diesel_mw[0], outcome.diesel_mw[0] - low_mw])
         return left_mw.clip(0, np.minimum(whole_mw, fleet.rating_mw[fleet.diesels]))

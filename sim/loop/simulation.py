@@ -16,17 +16,18 @@ from scheduler.plan import Plan
 from sim.events import calibrate
 from sim.events.islanding import aftermath
 from sim.events.step import Step
-from sim.loop.clock import Clock, Phase, Process, to_hours, to_ticks
-from sim.loop.island import island_state
+from sim.loop.clock import SHORTEST_PLAN_H, Clock, Phase, Process, to_hours, to_ticks
+from sim.loop.island import island_state, reconnected_state
 from sim.loop.log import Log, Trajectory
 from sim.loop.outages import Outage, draw_outages
 from sim.loop.segment import Segment, stop_diesels
+from sim.loop.starts import NEVER, Starter
 from sim.plant.site import site_of
 from sim.plant.stretch import Stretch
 from sim.weather.provider import make_weather
+from sim.weather.streams import stream
 
-SHORTEST_PLAN_H = 1 / 3600
-"""Over less time, shedding load or breaking a limit would cost less than the solver can see."""
+ROUNDING_TICKS = 1000
 
 
 def simulate(
@@ -44,7 +45,7 @@ class Simulation:
     def __init__(
         self, scenario: Scenario, run: int = 0, on_period: Callable[[Step], None] | None = None
     ) -> None:
-        self._scenario, self._on_period = scenario, on_period
+        self._scenario, self._run, self._on_period = scenario, run, on_period
         self._fleet = site_of(scenario).fleet
         self._weather = make_weather(scenario, run)
         self._outages = draw_outages(scenario, run)
@@ -60,6 +61,8 @@ class Simulation:
         self._restart_at: int | None = None
         """Set during a blackout."""
         self._black_starting = False
+        self._starter: Starter | None = None
+        """Set during an outage."""
 
         self._clock = clock = Clock()
         self._plan_wanted = clock.event()
@@ -92,9 +95,7 @@ class Simulation:
             self._plan_wanted = self._clock.event()
             peak_mw = self._log.meter.peaks_mw(self._clock.tick // self._step)
             self._state = replace(self._state, peak_mw=peak_mw)
-            dark = self._restart_at is not None
-            plan = None if dark else self._scheduler.plan(self._state, self._forecast_from_now())
-            yield self._plans.put(plan)
+            yield self._plans.put(self._plan() if self._restart_at is None else None)
 
     def _plant(self) -> Process:
         announced = -1
@@ -103,17 +104,24 @@ class Simulation:
             if self._on_period and segment.period > announced:
                 announced = segment.period
                 self._on_period(Step(segment.period, segment.state, segment.plan, self._weather))
+            end, period_end = self._planned_end(segment), self._period_end
+            if self._starter and segment.plan:
+                self._starter.look_ahead(segment.plan, self._clock.tick, end)
             try:
-                yield self._clock.at(self._period_end, Phase.SETTLE)
+                yield self._clock.at(end, Phase.SETTLE)
             except simpy.Interrupt:
                 continue
-            self._settle()
-            self._log.periods_done = segment.period + 1
+            if end < period_end:
+                self._cut_short()
+                self._ask_for_plan()
+            else:
+                self._settle()
+                self._log.periods_done = segment.period + 1
 
     def _grid(self) -> Process:
-        for outage in self._outages:
+        for number, outage in enumerate(self._outages):
             yield self._clock.at(min(to_ticks(outage.start_h), self._end - 1), Phase.ISLANDING)
-            self._lose_grid(outage)
+            self._lose_grid(outage, number)
             if outage.duration_h is not None:
                 back = to_ticks(min(outage.start_h + outage.duration_h, to_hours(self._end)))
                 yield self._clock.at(max(back, self._clock.tick + 1), Phase.RECONNECT)
@@ -128,6 +136,21 @@ class Simulation:
     @property
     def _period_end(self) -> int:
         return (self._clock.tick // self._step + 1) * self._step
+
+    def _planned_end(self, segment: Segment) -> int:
+        """An island is planned again when its plan, a start or its fuel ends before the period."""
+        if self._starter is None or segment.plan is None:
+            return self._period_end
+        hours = min(segment.plan.forecast.duration_h[0], segment.fuel_lasts_h(self._fleet))
+        end = self._clock.tick + max(to_ticks(hours), 1)
+        end = end if end < self._period_end - ROUNDING_TICKS else self._period_end
+        return min(end, self._starter.next_due)
+
+    def _plan(self) -> Plan:
+        planner, state, forecast = self._scheduler.plan, self._state, self._forecast_from_now()
+        if self._starter is None:
+            return planner(state, forecast)
+        return self._starter.plan(planner, state, forecast, self._clock.tick)
 
     def _forecast_from_now(self) -> Forecast:
         """The period's own forecast: a new plan within a period learns nothing of its weather."""
@@ -162,21 +185,27 @@ class Simulation:
         hours = to_hours(self._clock.tick - self._segment_start)
         segment = self._segment.lasting(hours, self._weather)
         self._log.add_segment(segment, hours)
+        if self._starter:
+            self._log.note_failed_starts(self._starter.failed)
         self._state = segment.state_after(self._fleet, hours)
         self._segment = None
 
+    def _cut_short(self) -> None:
+        """End the present segment at this instant, before its period does."""
+        assert self._segment is not None
+        hours = to_hours(self._clock.tick - self._segment_start)
+        segment = self._segment.lasting(hours, self._weather)
+        ramp_left_mw = segment.ramp_left_mw(self._fleet, self._scenario.step_h)
+        self._settle()
+        self._state = replace(self._state, ramp_left_mw=ramp_left_mw)
+
     def _interrupt_plan(self) -> None:
-        """End the present segment at this instant, and ask for a new plan."""
         if self._segment is not None:
-            hours = to_hours(self._clock.tick - self._segment_start)
-            segment = self._segment.lasting(hours, self._weather)
-            ramp_left_mw = segment.ramp_left_mw(self._fleet, self._scenario.step_h)
-            self._settle()
-            self._state = replace(self._state, ramp_left_mw=ramp_left_mw)
+            self._cut_short()
             self._plant_process.interrupt()
         self._ask_for_plan()
 
-    def _lose_grid(self, outage: Outage) -> None:
+    def _lose_grid(self, outage: Outage, number: int) -> None:
         segment, elapsed_h = self._segment, to_hours(self._clock.tick - self._segment_start)
         assert segment and segment.stretch
         segment = replace(segment, outcome=segment.stretch.at(elapsed_h))
@@ -187,17 +216,24 @@ class Simulation:
         after = aftermath(self._scenario, segment.plan, segment.outcome, elapsed_h=elapsed_h)
         self._interrupt_plan()
         self._log.add_onset(outage, event, after)
-        self._state = island_state(self._fleet, self._state, after)
+        self._state = island_state(site_of(self._scenario), self._state, after)
+        rng = stream(self._scenario.settings.seed, self._run, "diesel starts", number)
+        self._starter = Starter(self._fleet, rng)
         if after.outcome == "blackout":
             self._black_out(not_before=self._clock.tick)
 
     def _black_out(self, not_before: int) -> None:
+        """An island that went dark while a diesel was starting waits only for that diesel."""
+        assert self._starter is not None
         delay_h = min(self._scenario.settings.islanding.restart_delay_hours, to_hours(self._end))
-        self._state = stop_diesels(self._state, True)
-        self._restart_at = max(self._clock.tick + to_ticks(delay_h), not_before)
+        self._state, now = stop_diesels(self._state, True), self._clock.tick
+        self._restart_at = self._starter.next_due
+        if self._restart_at == NEVER:
+            self._restart_at = max(now + to_ticks(delay_h), not_before)
+        self._starter.order(True, now, not_before=self._restart_at)
         self._clock.start(self._black_start(self._restart_at))
 
     def _reconnect(self) -> None:
         self._interrupt_plan()
-        self._state = replace(self._state, islanded=False)
-        self._restart_at = None
+        self._state = reconnected_state(self._fleet, self._state)
+        self._restart_at = self._starter = None

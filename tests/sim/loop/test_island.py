@@ -126,7 +126,8 @@ def test_the_plans_of_a_period_share_one_ramp():
     changes = outage([0.1, 0.3], 0.1) | {"load.scale": 0.6, "time.duration_hours": 2}
     battery = BATTERY | {"energy_max_mwh": 9, "initial_mwh": 5, "inertia_max_s": 50}
     run = run_soundly(small(changes, [diesel | {"start_stop_ramp_mw": 0.1}], [battery], [], 0))
-    np.testing.assert_allclose(run.segments.dg_mw, [0.4] * 5 + [0.3], atol=1e-5)
+    # Each island runs it harder to spare the battery, but no later plan gets a fresh 0.1 MW down.
+    np.testing.assert_allclose(run.segments.dg_mw, [0.4, 0.5, 0.4, 0.5, 0.4, 0.3], atol=1e-5)
 
 
 def test_an_island_late_in_a_period_may_use_the_ramp_that_is_left():
@@ -152,7 +153,7 @@ def test_other_load_is_shed_before_critical_load():
 
 
 def test_reconnection_goes_on_from_a_drained_battery():
-    changes = outage([0.5], 2.0) | {"load.scale": 0.25, "time.duration_hours": 4}
+    changes = outage([0.5], 2.0, plan_for_hours=2) | {"load.scale": 0.25, "time.duration_hours": 4}
     run = run_soundly(small(changes, diesel=[], renewable=[], ohms_pu=0))
     back = run.segments.index[run.segments.time_h == 2.5][0]
     island = run.segments[run.segments["mode"] == "island"]
