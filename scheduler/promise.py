@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scenarios.schema import Frequency
+from scenarios.schema import Frequency, Settings
 from scheduler.plan import Promise
 
 _LIMITS = ("reserve", "rocof", "nadir")
@@ -50,6 +50,13 @@ def make_promise(
         rocof_hz_per_s=rocof,
         deviation_hz=np.where(worst_mw > 0, np.where(covered, deviation, np.inf), 0.0),
     )
+
+
+def response_hours(settings: Settings) -> float:
+    """How long a battery must keep up its response: also until a stopped diesel takes load."""
+    waits_s = [diesel.start_delay_s for diesel in settings.diesel if not diesel.must_run]
+    least_s = [settings.scheduler.reserve_minutes * 60, settings.dynamics.duration_s]
+    return max(*least_s, *waits_s) / 3600
 
 
 def ramp_shares(frequency: Frequency, window_s: float) -> tuple[np.ndarray, np.ndarray]:

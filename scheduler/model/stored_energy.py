@@ -14,6 +14,7 @@ from scheduler.model.penalties import (
 )
 from scheduler.model.ratings import battery_ratings
 from scheduler.model.tariff import demand_price_per_mwh
+from scheduler.promise import response_hours
 
 _METER_TOLERANCE_MWH = 1e-6
 _TIE_BREAK = 1e-3
@@ -150,11 +151,7 @@ def keep_charged(model: ScheduleModel) -> None:
 
 
 def sustain_h(model: ScheduleModel) -> float:
-    """How long a battery must keep up its response: also until a stopped diesel takes load."""
-    settings = model.settings
-    waits_s = [diesel.start_delay_s for diesel in settings.diesel if not diesel.must_run]
-    least_s = [settings.scheduler.reserve_minutes * 60, settings.dynamics.duration_s]
-    return max(*least_s, *waits_s) / 3600
+    return response_hours(model.settings)
 
 
 def stored_before(model: ScheduleModel) -> Affine:

@@ -55,7 +55,7 @@ def open_breaker(
     """A battery may swing from charging to discharging, as far as the energy stored `elapsed_h`
     into the period can sustain for the event's whole duration."""
     fleet, output_mw = site.fleet, outcome.device_mw
-    stored_mwh = fleet.stored_mwh(
+    stored_mwh = outcome.earlier_mwh + fleet.stored_mwh(
         outcome.before.battery_mwh, outcome.battery_mw, elapsed_h[:, None]
     )
     lowest_mw, highest_mw = fleet.range_mw(

@@ -12,6 +12,7 @@ from dynamics.power_flow import block_size
 from scenarios.scenario import Scenario
 from scheduler.inputs import State
 from scheduler.plan import Plan
+from sim.plant.fleet import Fleet
 from sim.plant.handover import during_handover, passing_from_last_period
 from sim.plant.operation import within_export_limit
 from sim.plant.outcome import Outcome, follow
@@ -27,19 +28,21 @@ def control(
     plan: Plan,
     state: State,
     instants: Instants,
-    ordered_h: float | None = 0.0,
+    start_h: float = 0.0,
     *,
+    handover: bool = True,
     keep_nodes: bool = True,
 ) -> Outcome:
     """The first period of a plan, which was made from `state`, at each of the instants.
 
-    `ordered_h` is how far into the period the plan was given. With None its handover is over.
+    `start_h` is how far into the period the plan was given. With no `handover`, the diesels are
+    taken to be at their set points.
     """
     site = site_of(scenario)
     # A run begins with its first plan in place.
-    if site.paper or (plan.forecast.first_period == 0 and ordered_h == 0):
-        ordered_h = None
-    if ordered_h == 0 and not state.islanded:
+    begins = plan.forecast.first_period == 0 and start_h == 0
+    ordered_h = start_h if handover and not (site.paper or state.islanded or begins) else None
+    if ordered_h == 0:
         instants = passing_from_last_period(site.fleet, plan, state, instants)
 
     def block(rows: slice) -> Outcome:
@@ -50,7 +53,23 @@ def control(
             requests = _orders(scenario, plan, state, drawn, ordered_h)
         return follow(site, plan, 0, state, drawn.true, requests, keep_nodes)
 
-    return in_blocks(len(instants.elapsed_h), 4 * block_size(site.feeder), block)
+    outcome = in_blocks(len(instants.elapsed_h), 4 * block_size(site.feeder), block)
+    if instants.sub_steps is None or not len(state.battery_mwh):
+        return outcome
+    earlier = control(scenario, plan, state, instants.sub_steps, handover=False, keep_nodes=False)
+    starts_h = instants.sub_steps.elapsed_h.clip(start_h) - start_h
+    step = np.searchsorted(starts_h, instants.elapsed_h - start_h + 1e-9) - 1
+    return replace(outcome, earlier_mwh=_earlier_mwh(site.fleet, outcome, earlier, starts_h, step))
+
+
+def _earlier_mwh(
+    fleet: Fleet, outcome: Outcome, sub_steps: Outcome, starts_h: np.ndarray, step: np.ndarray
+) -> np.ndarray:
+    """What the sub-steps before each draw's own `step` stored, beyond what its own power would."""
+    none_mwh = np.zeros((1, len(fleet.energy_max_mwh)))
+    gains_mwh = fleet.stored_mwh(none_mwh, sub_steps.battery_mw[:-1], np.diff(starts_h)[:, None])
+    steady_mwh = fleet.stored_mwh(none_mwh, outcome.battery_mw, starts_h[step, None])
+    return np.vstack([none_mwh, gains_mwh]).cumsum(axis=0)[step] - steady_mwh
 
 
 def _orders(

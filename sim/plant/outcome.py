@@ -40,6 +40,8 @@ class Outcome:
     available_mw: np.ndarray
     battery_mwh: np.ndarray
     """At the end of the period."""
+    earlier_mwh: np.ndarray
+    """How much more the batteries hold at the draw's instant than had its power been steady."""
     withheld_mw: np.ndarray
     """What the batteries were asked for, within their ratings, and had no energy or room for."""
     served_scale: np.ndarray
@@ -119,6 +121,7 @@ def follow(
         terminal_pu=flow.phasor_pu,
         available_mw=conditions.available_mw,
         battery_mwh=site.fleet.stored_mwh(before.battery_mwh, battery_mw, hours),
+        earlier_mwh=np.zeros_like(battery_mw),
         withheld_mw=withheld_mw(site.fleet, requests),
         served_scale=given.served_scale,
         served_mw=given.served_scale * totals_mw,

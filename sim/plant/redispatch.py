@@ -12,22 +12,24 @@ from scenarios.scenario import EXPORT_PRICE, Scenario
 from scheduler.ambiguity import tail_multiplier
 from scheduler.inputs import RESIDUAL_ERROR, State
 from scheduler.plan import Plan
+from scheduler.promise import response_hours
 from sim.plant.fleet import Range
 from sim.plant.requests import Requests, scheduled
 from sim.plant.site import Site, site_of
-from sim.plant.steering import NEGLIGIBLE_MW, Steering, Tier, hold_export_limit
+from sim.plant.steering import NEGLIGIBLE_MW, Sink, Steering, hold_export_limit
 from sim.weather.conditions import Conditions
 
+ROUNDING_MW = 1e-5
 LEAST_GUARD = 1e-4
 """Kept from the window's edges on a feeder with losses, as a share of the load."""
 
 
 @dataclass(frozen=True)
 class Window:
-    """The imports between which the controller keeps what it sees. An export is negative."""
+    """The imports between which the controller keeps each draw. An export is negative."""
 
-    least_mw: float
-    most_mw: float
+    least_mw: np.ndarray
+    most_mw: np.ndarray
     up_share: float
     down_share: float
     """How much of the scheduled response an islanding can call on. Where an export limit is
@@ -41,7 +43,7 @@ def redispatch(
 
     `requests` is the plan's recourse in its first period, under the conditions `seen`.
     """
-    site, window = site_of(scenario), secure_window(scenario, plan)
+    site, window = site_of(scenario), secure_window(scenario, plan, seen)
     diesels, batteries, renewables = site.fleet.kinds
     low_mw, high_mw = _range_keeping_reserves_mw(scenario, plan, before, requests, window)
     asked_mw = requests.asked_mw.clip(requests.lowest_mw, requests.highest_mw)
@@ -69,30 +71,38 @@ def redispatch(
     return steering.mw, (high_mw - steering.mw)[:, renewables] > NEGLIGIBLE_MW
 
 
-def secure_window(scenario: Scenario, plan: Plan) -> Window:
+def secure_window(scenario: Scenario, plan: Plan, seen: Conditions) -> Window:
     """The plan's window, less a guard for what the controller cannot see or answer.
 
     An edge that the plan itself has given up is not held.
     """
-    site, keys = site_of(scenario), scenario.settings.uncertainty
-    if scenario.settings.scheduler.security == "none":
-        return Window(-site.export_limit_mw, np.inf, 0.0, 0.0)
-    std_mw = np.sqrt(plan.forecast.covariance[0, RESIDUAL_ERROR, RESIDUAL_ERROR])
-    guard_mw = tail_multiplier(keys.method, keys.risk / 2, plan.forecast.radius) * std_mw
-    if site.feeder.nodes > 1:
-        guard_mw += LEAST_GUARD * abs(plan.forecast.load_scale[0] @ site.group_mw)
-    planned_mw = plan.import_mw[0]
+    site, settings = site_of(scenario), scenario.settings
+    least_mw, most_mw = np.outer([-site.export_limit_mw, np.inf], np.ones(len(seen.residual_mw)))
+    if settings.scheduler.security == "none":
+        return Window(least_mw, most_mw, 0.0, 0.0)
+    # Load that trips with the breaker is not lost, so the window moves with it.
+    tripping_mw = site.group_mw * site.group_trips * (1 - plan.shed_share[0])
+    shift_mw = (seen.load_scale - plan.forecast.load_scale[0]) @ tripping_mw
+    guard_mw, planned_mw = _guard_mw(scenario, plan), plan.import_mw[0]
     import_mw, export_mw = plan.losing_import.limit_mw[0], plan.losing_export.limit_mw[0]
-    slack_mw = 100 * NEGLIGIBLE_MW
-    least_mw, most_mw = -site.export_limit_mw, np.inf
-    if planned_mw <= import_mw + slack_mw:
-        most_mw = max(import_mw - guard_mw, planned_mw)
-    if -planned_mw <= export_mw + slack_mw:
-        least_mw = max(least_mw, min(guard_mw - export_mw, planned_mw))
+    if planned_mw <= import_mw + ROUNDING_MW:
+        at_once_mw = shift_mw.clip(max=0) if settings.islanding.trip_delay_s else shift_mw
+        most_mw = max(import_mw - guard_mw, planned_mw) + at_once_mw
+    if -planned_mw <= export_mw + ROUNDING_MW:
+        least_mw = np.maximum(least_mw, min(guard_mw - export_mw, planned_mw) + shift_mw)
     down_share = 1.0
-    if export_mw > 0 and not any(group.trips for group in site.load_groups):
-        down_share = float(np.clip((guard_mw - least_mw) / export_mw, 0, 1))
+    if export_mw > 0 and not tripping_mw.any():
+        down_share = min((site.export_limit_mw + guard_mw) / export_mw, 1.0)
     return Window(least_mw, most_mw, 1.0, down_share)
+
+
+def _guard_mw(scenario: Scenario, plan: Plan) -> float:
+    """It spends half of the risk, and leaves the rest for forecast errors and the handover."""
+    site, keys = site_of(scenario), scenario.settings.uncertainty
+    std_mw = np.sqrt(plan.forecast.covariance[0, RESIDUAL_ERROR, RESIDUAL_ERROR])
+    load_mw = abs(plan.forecast.load_scale[0] @ site.group_mw)
+    multiplier = tail_multiplier(keys.method, keys.risk / 2, plan.forecast.radius)
+    return float(multiplier * std_mw + LEAST_GUARD * load_mw * (site.feeder.nodes > 1))
 
 
 def _held_mw(plan: Plan, period: int, window: Window) -> Range:
@@ -116,28 +126,38 @@ def _range_keeping_reserves_mw(
     low_mw, high_mw = down_mw.copy(), fleet.rating_mw - up_mw
     low_mw[diesels] += fleet.p_min_mw
 
-    # The batteries must end the period able to sustain the next period's response too.
-    next_up_mw, next_down_mw = _held_mw(plan, min(1, plan.forecast.periods - 1), window)
-    sustain_h, hours = settings.scheduler.reserve_minutes / 60, float(plan.forecast.duration_h[0])
-    spare_mwh = np.maximum(up_mw, next_up_mw)[batteries] * sustain_h / fleet.discharge_efficiency
-    space_mwh = np.maximum(down_mw, next_down_mw)[batteries] * sustain_h
-    low_mw[batteries] = np.maximum(
-        low_mw[batteries] - fleet.rating_mw[batteries],
-        fleet.battery_range_mw(before.battery_mwh + space_mwh, hours)[0],
-    )
-    high_mw[batteries] = np.minimum(
-        high_mw[batteries], fleet.battery_range_mw(before.battery_mwh - spare_mwh, hours)[1]
-    )
+    charging_mw, discharging_mw = _backed_range_mw(scenario, plan, before, window)
+    low_mw[batteries] = np.maximum(low_mw[batteries] - fleet.rating_mw[batteries], charging_mw)
+    high_mw[batteries] = np.minimum(high_mw[batteries], discharging_mw)
 
     # The plan's own set points keep its reserves, whatever these simpler bounds say.
     low_mw = np.minimum(low_mw, planned_mw)
     high_mw = np.tile(np.maximum(high_mw, planned_mw), (len(requests.asked_mw), 1))
+    if settings.scheduler.critical_hours:  # the plan has set that energy aside
+        budgeted_mw = np.maximum(requests.asked_mw, planned_mw)[:, batteries]
+        high_mw[:, batteries] = np.minimum(high_mw[:, batteries], budgeted_mw)
     available_mw = requests.highest_mw[:, renewables]
     kept_mw = np.minimum(up_mw[renewables], plan.forecast.renewable_mw[0] - planned_mw[renewables])
     fixed = np.array([each.deloading_fixed or 0.0 for each in settings.renewable])
     high_mw[:, renewables] = available_mw - np.maximum(kept_mw, fixed * available_mw)
     high_mw = high_mw.clip(requests.lowest_mw, requests.highest_mw)
     return low_mw.clip(requests.lowest_mw, high_mw), high_mw
+
+
+def _backed_range_mw(scenario: Scenario, plan: Plan, before: State, window: Window) -> Range:
+    """The battery powers that leave energy behind the response from the period's start to its end,
+    and for the response that is planned for the next period."""
+    fleet, stored_mwh = site_of(scenario).fleet, before.battery_mwh
+    sustain_h, hours = response_hours(scenario.settings), float(plan.forecast.duration_h[0])
+    periods = (0, min(1, plan.forecast.periods - 1))
+    # [period, up or down, battery]
+    held_mw = np.array([_held_mw(plan, period, window) for period in periods])[..., fleet.batteries]
+    (up_mw, down_mw), (energy_mwh, room_mwh) = held_mw[0], held_mw.max(axis=0) * sustain_h
+    low_mw = fleet.battery_range_mw(stored_mwh + room_mwh * fleet.charge_efficiency, hours)[0]
+    high_mw = fleet.battery_range_mw(stored_mwh - energy_mwh / fleet.discharge_efficiency, hours)[1]
+    # A full battery's only downward reserve is to stop discharging, and likewise an empty one's.
+    can_take_mw, can_give_mw = fleet.battery_range_mw(stored_mwh, sustain_h)
+    return np.maximum(low_mw, can_take_mw + down_mw), np.minimum(high_mw, can_give_mw - up_mw)
 
 
 def _ready_for_next_mw(site: Site, plan: Plan) -> np.ndarray:
@@ -147,15 +167,13 @@ def _ready_for_next_mw(site: Site, plan: Plan) -> np.ndarray:
     return (plan.diesels.mw[1] - site.fleet.ramp_mw_per_hour * plan.forecast.duration_h[1]).clip(0)
 
 
-def _sinks(
-    scenario: Scenario, plan: Plan, window: Window, low_mw: np.ndarray
-) -> list[Tier | float]:
+def _sinks(scenario: Scenario, plan: Plan, window: Window, low_mw: np.ndarray) -> list[Sink]:
     """What spare renewable power can replace, the most valuable first."""
     fleet, prices = site_of(scenario).fleet, plan.forecast.price_per_mwh
     sold = scenario.series.get(EXPORT_PRICE)
     export_price = sold.window(plan.forecast.first_period, 1)[0] if sold else prices[0]
-    values: list[tuple[float, Tier | float]] = [(prices[0], max(window.least_mw, 0.0))]
-    if window.least_mw < 0:
+    values: list[tuple[float, Sink]] = [(prices[0], window.least_mw.clip(0))]
+    if (window.least_mw < 0).any():
         values.append((min(export_price, prices[0]), window.least_mw))
     for k in np.flatnonzero(plan.diesel_on[0]):
         values.append((fleet.energy_cost_per_mwh[k], (slice(k, k + 1), low_mw)))

@@ -17,6 +17,7 @@ VOLTAGE_MARGIN_PU, LOADING_MARGIN = 0.001, 0.005
 
 Tier = tuple[slice, np.ndarray]
 """Some devices, and the [draw, device] outputs as far as which they may be moved."""
+Sink = Tier | np.ndarray
 
 
 class Steering:
@@ -36,15 +37,15 @@ class Steering:
     def import_mw(self) -> np.ndarray:
         return self._flow.slack_mw
 
-    def hold_import_below(self, most_mw: float, tiers: Iterable[Tier]) -> None:
+    def hold_import_below(self, most_mw: np.ndarray, tiers: Iterable[Tier]) -> None:
         """Raise the outputs, one tier after another, as far as that takes."""
         self._hold(most_mw, 1.0, list(tiers))
 
-    def hold_import_above(self, least_mw: float, tiers: Iterable[Tier]) -> None:
+    def hold_import_above(self, least_mw: np.ndarray | float, tiers: Iterable[Tier]) -> None:
         """Lower the outputs, one tier after another, as far as that takes."""
         self._hold(least_mw, -1.0, list(tiers))
 
-    def shift(self, source: Tier, sink: Tier | float) -> None:
+    def shift(self, source: Tier, sink: Sink) -> None:
         """Raise `source` in place of `sink`: other devices, or the import down to that level.
 
         It stops short of where a voltage or a branch would pass its limit.
@@ -68,7 +69,7 @@ class Steering:
             flow = self._solve(rows, mw)
         self._accept(rows, mw, flow)
 
-    def _hold(self, limit_mw: float, sign: float, tiers: list[Tier]) -> None:
+    def _hold(self, limit_mw: np.ndarray | float, sign: float, tiers: list[Tier]) -> None:
         for _ in range(ROUNDS):
             gap_mw = sign * (self.import_mw - limit_mw)
             if not len(rows := np.flatnonzero(gap_mw > NEGLIGIBLE_MW)):

@@ -29,10 +29,10 @@ class Stretch:
     ) -> None:
         self._scenario, self._plan, self._state = scenario, plan, state
         self._weather, self._start_h, self._period = weather, start_h, plan.forecast.first_period
-        edges_h = sub_step_edges_h(weather, self._period, start_h)
+        edges_h = weather.course(self._period).edges_h(start_h)
         self._starts_h = edges_h[:-1] - start_h
         instants = weather.instants(self._period, weather.actual(self._period), edges_h[:-1])
-        self.parts = control(scenario, plan, state, instants, ordered_h=None)
+        self.parts = control(scenario, plan, state, instants, start_h, handover=False)
         """A row for each sub-step."""
 
     def hours_of_parts(self, hours: float) -> np.ndarray:
@@ -62,20 +62,15 @@ class Stretch:
         An islanding that is set for the very start, such as 12:00, meets the plan in place.
         """
         instant = self._weather.realised_instant(self._period, self._start_h + hours)
-        ordered_h = self._start_h if hours else None
-        return control(self._scenario, self._plan, self._state, instant, ordered_h)
-
-
-def sub_step_edges_h(weather: Weather, period: int, start_h: float) -> np.ndarray:
-    """From `start_h` to the end of the period, with every change of a series in between."""
-    course = weather.course(period)
-    edges_h = np.linspace(0, course.step_h, course.substeps + 1)
-    return np.r_[start_h, edges_h[1:-1][edges_h[1:-1] > start_h + 1e-9], course.step_h]
+        handover = hours > 0
+        return control(
+            self._scenario, self._plan, self._state, instant, self._start_h, handover=handover
+        )
 
 
 def mean_conditions(weather: Weather, period: int, start_h: float, hours: float) -> Conditions:
     """Over `hours` from `start_h` into a period, as a batch of one."""
-    means, edges_h = weather.actual(period), sub_step_edges_h(weather, period, start_h)
+    means, edges_h = weather.actual(period), weather.course(period).edges_h(start_h)
     if weather.course(period).substeps == 1:
         return means
     spans_h = np.diff(np.minimum(edges_h, start_h + max(hours, _INSTANT_H)))

@@ -1,6 +1,6 @@
 """What really happens in a period, as opposed to what was forecast."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,8 +30,10 @@ class Instants:
     """What the site controller believes: late, and without the fast fluctuation."""
     previous: Conditions | None = None
     """As the period before ended, in one row; None at the start of a run."""
+    sub_steps: "Instants | None" = None
+    """The start of each sub-step of the realised period, where it has more than one."""
 
     def rows(self, rows: slice | np.ndarray) -> "Instants":
         true = take(self.true, rows)
         seen = true if self.seen is self.true else take(self.seen, rows)
-        return Instants(self.elapsed_h[rows], true, seen, self.previous)
+        return replace(self, elapsed_h=self.elapsed_h[rows], true=true, seen=seen)

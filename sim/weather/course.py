@@ -29,6 +29,11 @@ class Course:
     def substeps(self) -> int:
         return math.lcm(*map(len, self.shapes))
 
+    def edges_h(self, start_h: float) -> np.ndarray:
+        """From `start_h` to the end of the period, with every change of a series in between."""
+        changes_h = np.arange(1, self.substeps) * (self.step_h / self.substeps)
+        return np.r_[start_h, changes_h[changes_h > start_h + 1e-9], self.step_h]
+
     def at(self, settings: Settings, means: Conditions, elapsed_h: np.ndarray) -> Instants:
         """Without the fast fluctuation. `means` are of the period, and one row may serve all."""
         draws, sites = len(elapsed_h), len(settings.renewable)

@@ -86,10 +86,17 @@ class Weather:
         elapsed_h: np.ndarray,
         rng: np.random.Generator | None = None,
     ) -> Instants:
-        """Moments of a period that has these means. `rng` draws their fast fluctuation, if any."""
-        settings = self._scenario.settings
-        smooth = self.course(period).at(settings, means, elapsed_h)
-        return replace(smooth, true=with_fluctuation(settings, smooth.true, rng)) if rng else smooth
+        """Moments of a period that has these means. With `rng`, they are ready for an islanding:
+        it draws their fast fluctuation."""
+        settings, course = self._scenario.settings, self.course(period)
+        smooth = course.at(settings, means, elapsed_h)
+        if rng is None:
+            return smooth
+        sub_steps = None
+        if course.substeps > 1:
+            sub_steps = course.at(settings, self.actual(period), course.edges_h(0.0)[:-1])
+        true = with_fluctuation(settings, smooth.true, rng)
+        return replace(smooth, true=true, sub_steps=sub_steps)
 
     def realised_instant(self, period: int, elapsed_h: float) -> Instants:
         """The moment that a real islanding meets, as a batch of one."""
