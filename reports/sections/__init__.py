@@ -11,6 +11,7 @@ from reports.sections import (
     headline,
     island,
     long_run,
+    margins,
     operation,
     provenance,
     study,
@@ -36,6 +37,7 @@ def compose(results: Results) -> Contents:
     tested = results.kind != "schedule"
     parts = [
         *([frequency.measured(results), frequency.rates(results)] if tested else []),
+        margins.margins(results),
         operation.shortfalls(results),
         operation.window(results),
         island.models(results),

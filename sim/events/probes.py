@@ -18,6 +18,7 @@ from sim.events.causes import CAUSES
 from sim.events.islanding import measure, trace
 from sim.events.packed import BLOCK, PackedList, TableBuilder
 from sim.events.step import Step
+from sim.events.tolerances import Tolerances
 from sim.events.traces import join_traces, trace_table
 from sim.plant.controller import control
 from sim.weather.conditions import Conditions, Instants
@@ -61,11 +62,13 @@ class Prober:
         """The period, what its realised draw gave, and its counts."""
         self._samples: PackedList[Measured] = PackedList()
         self._worst: list[Worst] = []
+        self.tolerances = Tolerances(scenario)
 
     def probe(self, step: Step) -> None:
         scenario, plan = self._scenario, step.plan
         if step.islanded or plan is None:
             return
+        self.tolerances.consider(step)
         counts: Counter[str] = Counter()
         worst: list[Worst] = []
         for batch, instants in enumerate(self._draws(step)):

@@ -12,6 +12,7 @@ import numpy as np
 from scenarios.scenario import Scenario, Series
 from scheduler.history.record import Record
 from scheduler.inputs import RESIDUAL_ERROR
+from sim.weather.course import fluctuation_fractions
 from sim.weather.meters import Meter
 
 RECENT_DAYS = 7
@@ -33,8 +34,7 @@ class Budget:
         settings = scenario.settings
         self._meters, self._record, self._learnt = meters, record, learnt
         self._fine = {k: each for k, each in enumerate(stated) if each and each.substeps > 1}
-        sources = (*settings.renewable, settings.load)
-        self._fluctuation = np.array([each.fluctuation_fraction for each in sources])
+        self._fluctuation = fluctuation_fractions(settings)
         self._towards_import = np.array([-1.0] * len(settings.renewable) + [1.0])
         self._delay_periods = min(settings.plant.control_delay_s / 3600 / scenario.step_h, 1.0)
 

@@ -34,25 +34,34 @@ class Course:
         changes_h = np.arange(1, self.substeps) * (self.step_h / self.substeps)
         return np.r_[start_h, changes_h[changes_h > start_h + 1e-9], self.step_h]
 
-    def at(self, settings: Settings, means: Conditions, elapsed_h: np.ndarray) -> Instants:
-        """Without the fast fluctuation. `means` are of the period, and one row may serve all."""
+    def at(
+        self,
+        settings: Settings,
+        means: Conditions,
+        elapsed_h: np.ndarray,
+        delay_s: np.ndarray | None = None,
+    ) -> Instants:
+        """Without the fast fluctuation. `means` are of the period, and one row may serve all.
+
+        `delay_s` gives each draw a control delay of its own, in place of the scenario's.
+        """
         draws, sites = len(elapsed_h), len(settings.renewable)
         levels = np.hstack([means.available_mw, means.load_scale])
         levels = np.broadcast_to(levels, (draws, len(self.shapes)))
         residual_mw = np.broadcast_to(means.residual_mw, draws)
-        most = [site.capacity_mw for site in settings.renewable] + [np.inf] * means.load_scale[
-            0
-        ].size
+        most = np.full(len(self.shapes), np.inf)
+        most[:sites] = [site.capacity_mw for site in settings.renewable]
 
-        def conditions(delay_h: float) -> Conditions:
+        def conditions(delay_h: np.ndarray | float) -> Conditions:
             values = levels
-            if delay_h or self.substeps > 1:
+            if np.any(delay_h) or self.substeps > 1:
                 late = [self._late(k, own, elapsed_h, delay_h) for k, own in enumerate(levels.T)]
                 values = np.column_stack(late).clip(0, most)
             return Conditions(values[:, :sites], values[:, sites:], residual_mw)
 
-        true, delay_h = conditions(0), settings.plant.control_delay_s / 3600
-        seen = conditions(delay_h) if delay_h else true
+        true = conditions(0)
+        delay_h = (settings.plant.control_delay_s if delay_s is None else delay_s) / 3600
+        seen = conditions(delay_h) if np.any(delay_h) else true
         return Instants(elapsed_h, true, seen, self.previous(sites))
 
     def previous(self, sites: int) -> Conditions | None:
@@ -61,7 +70,9 @@ class Course:
         ends = np.array([[values[-1] for values in self.before]])
         return Conditions(ends[:, :sites], ends[:, sites:], np.zeros(1))
 
-    def _late(self, k: int, mean: np.ndarray, elapsed_h: np.ndarray, delay_h: float) -> np.ndarray:
+    def _late(
+        self, k: int, mean: np.ndarray, elapsed_h: np.ndarray, delay_h: np.ndarray | float
+    ) -> np.ndarray:
         shape = self.shapes[k]
         steps = len(shape)
         # The nudge puts an instant on a boundary in the interval that starts there.
@@ -75,16 +86,25 @@ class Course:
         return own_weight * mean + np.interp(place, knots, np.r_[earlier, shape])
 
 
+def fluctuation_fractions(settings: Settings) -> np.ndarray:
+    """Of each renewable, and then of the load."""
+    return np.array([each.fluctuation_fraction for each in (*settings.renewable, settings.load)])
+
+
 def with_fluctuation(
     settings: Settings, smooth: Conditions, rng: np.random.Generator
 ) -> Conditions:
     """Gaussian, and independent between the renewables, the load and the draws."""
-    fractions = [each.fluctuation_fraction for each in (*settings.renewable, settings.load)]
-    if not any(fractions):
+    fractions = fluctuation_fractions(settings)
+    if not fractions.any():
         return smooth
     noise = rng.standard_normal((len(smooth.residual_mw), len(fractions)))
-    factors = np.maximum(1 + noise * fractions, 0)
-    capacity_mw = [site.capacity_mw for site in settings.renewable]
+    return fluctuating(settings, smooth, noise * fractions)
+
+
+def fluctuating(settings: Settings, smooth: Conditions, shares: np.ndarray) -> Conditions:
+    """`shares` is [draw, each renewable and then the load]: how far each is from its level."""
+    factors, capacity_mw = np.maximum(1 + shares, 0), [r.capacity_mw for r in settings.renewable]
     return replace(
         smooth,
         available_mw=np.minimum(smooth.available_mw * factors[:, :-1], capacity_mw),
