@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import linalg
 
 from scenarios.feeder import Feeder
 
@@ -51,17 +52,21 @@ class ControlledFeeder:
         lossy: bool,
     ) -> None:
         self.feeder = feeder
-        self.lossy = lossy
+        self.lossy = lossy and feeder.nodes > 1
         self.mw_per_control = mw_per_control
         self.mvar_per_control = mvar_per_control
-        reach = np.maximum(np.abs(mw_per_control).sum(axis=0), np.abs(mvar_per_control).sum(axis=0))
+        # Like controls at one node share their work, and get the very same coefficients.
+        injections = np.vstack([mw_per_control, mvar_per_control])
+        _, self._distinct, self._like = np.unique(
+            injections, axis=1, return_index=True, return_inverse=True
+        )
+        reach = np.abs(injections[:, self._distinct]).sum(axis=0)
         self._nudge = _NUDGE / np.where(reach > 0, reach, 1)
         self._last: LinearFeeder | None = None
 
     def lossless(self, periods: int) -> LinearFeeder:
         """LinDistFlow, eq. (18) of Yang et al., with shunts taken at 1 pu."""
-        controls = self.mw_per_control.shape[1]
-        solved = self._solve(np.hstack([np.zeros((controls, 1)), np.eye(controls)]), losses=False)
+        controls, solved = self.mw_per_control.shape[1], self._unit_flows
         mw, mvar, voltage = (
             Tangent(
                 np.broadcast_to(each[:, 0], (periods, len(each))),
@@ -70,6 +75,12 @@ class ControlledFeeder:
             for each in solved
         )
         return LinearFeeder(mw, mvar, voltage, np.zeros((periods, controls)))
+
+    @cached_property
+    def _unit_flows(self) -> np.ndarray:
+        """With no control, and then with one unit of each."""
+        controls = self.mw_per_control.shape[1]
+        return self._solve(np.hstack([np.zeros((controls, 1)), np.eye(controls)]), losses=False)
 
     def tangent_at(self, point: np.ndarray) -> LinearFeeder:
         """Tangents to the AC equations; at zero in periods whose point has no solution."""
@@ -81,9 +92,10 @@ class ControlledFeeder:
 
     def _tangent_at(self, point: np.ndarray) -> LinearFeeder:
         periods, controls = point.shape
-        nudges = np.vstack([np.zeros(controls), np.diag(self._nudge)])
+        nudges = np.zeros((1 + len(self._distinct), controls))
+        nudges[1 + np.arange(len(self._distinct)), self._distinct] = self._nudge
         batch = (point[:, None, :] + nudges).reshape(-1, controls).T
-        solved = self._solve(batch, losses=True).reshape(3, -1, periods, controls + 1)
+        solved = self._solve(batch, losses=True).reshape(3, -1, periods, len(nudges))
         collapsed = ~np.isfinite(solved).all(axis=(0, 1, 3))
         if collapsed.any():
             if not point[collapsed].any():
@@ -92,6 +104,7 @@ class ControlledFeeder:
         tangents = []
         for each in solved.transpose(0, 2, 1, 3):
             gradient = (each[:, :, 1:] - each[:, :, :1]) / self._nudge
+            gradient = gradient[:, :, self._like]
             gradient[np.abs(gradient) < 1e-6] = 0
             offset = each[:, :, 0] - np.einsum("tnm,tm->tn", gradient, point)
             tangents.append(Tangent(offset, gradient))
@@ -99,7 +112,7 @@ class ControlledFeeder:
 
     @cached_property
     def loss_curvature(self) -> np.ndarray:
-        """Triangular C such that moving the controls by d adds about ‖C·d‖² to the tangent's loss.
+        """C such that moving the controls by d adds about ‖C·d‖² to the tangent's loss.
 
         A branch loses r·(P² + Q²)/V². V is taken at its lower limit, which overstates the loss.
         """
@@ -107,9 +120,9 @@ class ControlledFeeder:
         weight = np.sqrt(self.lossy * self.feeder.resistance_pu.clip(0))
         weight /= self.feeder.voltage_min_pu.clip(0.8)
         flows = [weight[:, None] * flow.gradient[0] for flow in (linear.flow_mw, linear.flow_mvar)]
-        root = np.asarray(np.linalg.qr(np.vstack(flows), mode="r"))
+        root, order = linalg.qr(np.vstack(flows)[:, self._distinct], mode="r", pivoting=True)
         root[np.abs(root) < 1e-7 * np.abs(root).max()] = 0
-        return root[root.any(axis=1)]
+        return root[root.any(axis=1)][:, order.argsort()[self._like]]
 
     def _solve(self, controls: np.ndarray, *, losses: bool) -> np.ndarray:
         """Sending-end MW and Mvar, and squared voltage, as [3, node, case]; NaN on collapse."""

@@ -3,8 +3,11 @@
 The form is: minimise c·x + offset, with b − A·x in a product of cones, and bounds on x.
 """
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from copy import copy
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -18,6 +21,11 @@ Counts, and totals over the window, are whole whenever the binaries are: better 
 
 RANKS = {"deferred": -1, "continuous": 0, "binary": 0, "count": 1, "total": 2}
 """A search settles the columns of higher rank first."""
+
+Hint = dict[tuple[str, int], np.ndarray]
+"""Duals that have been met, which tell a search what rows and what planes it will need. They are
+kept for each constraint, by its name and the number of like names before it, so that they fit a
+program that has grown or moved on. No hint can make a bound wrong."""
 
 PARTS = ("equalities", "inequalities", "cones")
 FEASIBILITY_TOLERANCE = 2e-6
@@ -43,61 +51,113 @@ class Rows:
     def __getitem__(self, rows: Any) -> "Rows":
         return Rows(self.matrix[rows], self.bound[rows])
 
+    def summed(self, weights: sparse.csr_array) -> "Rows":
+        return Rows(weights @ self.matrix, weights @ self.bound)
+
     def room(self, x: np.ndarray) -> np.ndarray:
         return self.bound - self.matrix @ x[: self.matrix.shape[1]]
 
     @classmethod
     def stack(cls, parts: Iterable["Rows"], width: int) -> "Rows":
-        parts = list(parts)
-        wide = [
-            sparse.csr_array((p.matrix.data, p.matrix.indices, p.matrix.indptr), (len(p), width))
-            for p in parts
-        ]
-        return cls(sparse.vstack(wide, format="csr"), np.concatenate([p.bound for p in parts]))
+        matrices, bounds = zip(*((part.matrix, part.bound) for part in parts), strict=True)
+        firsts = np.cumsum([0, *(matrix.nnz for matrix in matrices)])
+        ends = [matrix.indptr[1:] + first for matrix, first in zip(matrices, firsts, strict=False)]
+        entries = (
+            np.concatenate([matrix.data for matrix in matrices]),
+            np.concatenate([matrix.indices for matrix in matrices]).astype(np.int32),
+            np.concatenate([[0], *ends]).astype(np.int32),
+        )
+        bound = np.concatenate(bounds)
+        return cls(sparse.csr_array(entries, (len(bound), width)), bound)
 
 
-@dataclass(eq=False)
-class Block:
-    equalities: Rows
-    inequalities: Rows
-    cones: Rows
-    cone_sizes: np.ndarray
-    """In each cone, the first row's room is at least the length of the others'."""
-    names: dict[str, np.ndarray]
-    """The constraint family of each equality, inequality and cone."""
-    cuts: list[Rows] = field(default_factory=list)
-    """Planes that the outer approximation has learnt for these cones."""
+@dataclass(frozen=True, eq=False)
+class Cones:
+    """In each cone, the room in the first row, its head, is at least the length of the others'."""
 
-    @property
-    def cone_starts(self) -> np.ndarray:
-        return np.cumsum(self.cone_sizes) - self.cone_sizes
+    rows: Rows
+    sizes: np.ndarray
+
+    @cached_property
+    def starts(self) -> np.ndarray:
+        return np.cumsum(self.sizes) - self.sizes
 
     def tail_lengths(self, values: np.ndarray) -> np.ndarray:
         squares = values**2
-        squares[self.cone_starts] = 0
-        return np.sqrt(np.add.reduceat(squares, self.cone_starts)) if len(values) else values
+        squares[self.starts] = 0
+        return np.sqrt(np.add.reduceat(squares, self.starts)) if len(values) else values
 
-    def violations(self, x: np.ndarray) -> dict[str, np.ndarray]:
-        room = self.cones.room(x)
-        return {
-            "equalities": np.abs(self.equalities.room(x)),
-            "inequalities": -self.inequalities.room(x),
-            "cones": self.tail_lengths(room) - room[self.cone_starts],
-        }
+    def excess(self, room: np.ndarray) -> np.ndarray:
+        return self.tail_lengths(room) - room[self.starts]
+
+
+@dataclass(frozen=True, eq=False)
+class Form:
+    """A program as bare arrays, which presolving and folding turn into a smaller one."""
+
+    objective: np.ndarray
+    offset: float
+    lower: np.ndarray
+    upper: np.ndarray
+    whole: np.ndarray
+    """Which columns can be taken to be whole numbers at an optimum."""
+    rows: Rows
+    """Equalities, then inequalities, then cones."""
+    family: np.ndarray
+    """For each row, its constraint's place in `Program.families`."""
+    equalities: int
+    linear: int
+    """The number of equalities and inequalities."""
+    cone_sizes: np.ndarray
+
+    @cached_property
+    def cones(self) -> Cones:
+        return Cones(self.rows[self.linear :], self.cone_sizes)
+
+
+@dataclass(frozen=True, eq=False)
+class Likeness:
+    """Where a model has like units, whose sums may be searched in their place."""
+
+    names: tuple[str, ...]
+    """How the names begin of the variables that have an entry for each unit."""
+    binaries: cp.Variable
+    """[period, unit]"""
+    share_out: Callable[[np.ndarray, np.ndarray], np.ndarray]
+    """The binaries, from the sum over each one's group and the number of each unit's group."""
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    rows: dict[str, Rows]
+    """For each of `PARTS`."""
+    cone_sizes: np.ndarray
+    families: dict[str, list[tuple[str, int]]]
+    """The name of each constraint, and the number of its rows."""
 
 
 class Program:
-    def __init__(self, unit: float, reach: float, price: float) -> None:
-        """`unit` is the size of a typical quantity; at an optimum, none is beyond ±`reach`."""
-        self.unit, self._reach = unit, reach
+    def __init__(
+        self, unit: float, reach: float, price: float, priced: tuple[str, ...] = ()
+    ) -> None:
+        """`unit` is the size of a typical quantity; at an optimum, none is beyond ±`reach`.
+
+        `priced` says how the names begin of the families whose duals will be read.
+        """
+        self.unit, self.reach, self._priced = unit, reach, priced
         self.money = float(2.0 ** np.round(np.log2(price / _USUAL_PRICE)))
         """Solvers count costs in this unit, so that their tolerances suit any currency."""
         self.blocks: list[Block] = []
+        self.likeness: Likeness | None = None
+        self.hints: list[Hint] = []
+        self.root_hint: Hint | None = None
+        """That of the continuous relaxation. Unlike the others, it outlives the blocks."""
         self.objective = np.zeros(0)
         self.offset = 0.0
         self.lower, self.upper = np.zeros(0), np.zeros(0)
         self.binary, self.rank = np.zeros(0, dtype=bool), np.zeros(0)
         self._variables: dict[int, tuple[cp.Variable, int]] = {}
+        self._stacked: dict[str, Rows] = {}
 
     @property
     def width(self) -> int:
@@ -111,12 +171,9 @@ class Program:
     def deferred(self) -> np.ndarray:
         return self.rank == RANKS["deferred"]
 
-    def box(self) -> tuple[np.ndarray, np.ndarray]:
-        """Finite bounds on every column."""
-        return (
-            np.where(np.isfinite(self.lower), self.lower, -self._reach),
-            np.where(np.isfinite(self.upper), self.upper, self._reach),
-        )
+    @property
+    def has_choices(self) -> bool:
+        return bool((self.binary & (self.upper > self.lower)).any())
 
     def add_block(
         self,
@@ -128,33 +185,113 @@ class Program:
         cost = self._compile([cp.as_expression(objective)])
         self.objective -= cost.matrix.toarray()[0]
         self.offset += float(cost.bound[0])
-        rows: dict[str, Any] = {}
-        names = {}
+        rows, families = {}, {}
         for part in PARTS:
             own = [(name, each.room) for name, each in constraints if each.part == part]
             rows[part] = self._compile([room for _, room in own])
-            counts = [room.shape[0] if part == "cones" else room.size for _, room in own]
-            names[part] = np.array([name for name, _ in own], dtype=object).repeat(counts)
+            families[part] = [(name, room.size) for name, room in own]
+        counts = [room.shape[0] for _, room in own]
         sizes = np.array([room.shape[1] for _, room in own], dtype=int).repeat(counts)
-        self.blocks.append(Block(**rows, cone_sizes=sizes, names=names))
+        self.blocks.append(Block(rows, sizes, families))
+        self._stacked.clear()
+
+    def frozen(self) -> "Program":
+        """A copy that later blocks do not reach."""
+        twin = copy(self)
+        twin.blocks, twin._stacked = list(self.blocks), dict(self._stacked)
+        return twin
 
     def truncate(self, blocks: int) -> None:
-        """Drops all later blocks, with the columns that they brought."""
+        """Drops all later blocks, with the columns that they brought, and the hints."""
         del self.blocks[blocks:]
-        width = self.blocks[-1].cones.matrix.shape[1]
+        width = self.blocks[-1].rows["cones"].matrix.shape[1]
         for name in ("objective", "lower", "upper", "binary", "rank"):
             setattr(self, name, getattr(self, name)[:width])
         self._variables = {key: v for key, v in self._variables.items() if v[1] < width}
+        self._stacked.clear()
+        self.hints.clear()
 
-    def rows(self, part: str) -> Rows:
-        return Rows.stack((getattr(block, part) for block in self.blocks), self.width)
+    def rows(self, part: str = "all") -> Rows:
+        """Those of one of `PARTS`, or of all three in that order."""
+        if part not in self._stacked:
+            parts = PARTS if part == "all" else (part,)
+            own = (block.rows[each] for each in parts for block in self.blocks)
+            self._stacked[part] = Rows.stack(own, self.width)
+        return self._stacked[part]
 
-    def names(self, part: str) -> np.ndarray:
-        return np.concatenate([block.names[part] for block in self.blocks])
+    @property
+    def cones(self) -> Cones:
+        return Cones(self.rows("cones"), self.cone_sizes)
 
     @property
     def cone_sizes(self) -> np.ndarray:
         return np.concatenate([block.cone_sizes for block in self.blocks])
+
+    @property
+    def families(self) -> list[str]:
+        """The name of each constraint, in the order of the rows."""
+        return [name for part in PARTS for name, _ in self._families(part)]
+
+    def hint(self, duals: np.ndarray) -> Hint:
+        """From duals of all the rows."""
+        duals = np.nan_to_num(duals, posinf=0, neginf=0)
+        # A row with no price only adds work.
+        least = min(1e-4 * self.money, 1e-5 * np.abs(duals).max(initial=0))
+        cones, priced = self.cones, duals > least
+        linear = len(duals) - len(cones.rows)
+        priced[linear:] = (cones.tail_lengths(duals[linear:]) > least).repeat(cones.sizes)
+        duals = duals * priced
+        return {key: duals[rows] for key, rows in self._places().items()}
+
+    def duals_of(self, hint: Hint) -> np.ndarray:
+        """For all the rows; zero where the hint does not fit."""
+        duals = np.zeros(len(self.rows()))
+        for key, rows in self._places().items():
+            if key in hint and len(hint[key]) == rows.stop - rows.start:
+                duals[rows] = hint[key]
+        return duals
+
+    def form(self) -> Form:
+        counts = [rows.stop - rows.start for rows in self._places().values()]
+        equalities = len(self.rows("equalities"))
+        return Form(
+            self.objective,
+            self.offset,
+            self.lower.copy(),
+            self.upper.copy(),
+            self.integral | self.deferred,
+            self.rows(),
+            np.arange(len(counts)).repeat(counts),
+            equalities,
+            equalities + len(self.rows("inequalities")),
+            self.cone_sizes,
+        )
+
+    def colours(self) -> np.ndarray:
+        """Columns that may belong to like units share a colour; any other has its own."""
+        colours = np.arange(self.width)
+        for variable, start in self._variables.values():
+            if self.likeness and variable.name.startswith(self.likeness.names):
+                colours[start : start + variable.size] = start
+        return colours
+
+    def names(self, part: str) -> np.ndarray:
+        """The family of each equality, inequality or cone."""
+        families = self._families(part)
+        names = np.array([name for name, _ in families], object).repeat([n for _, n in families])
+        return names[self.cones.starts] if part == "cones" else names
+
+    def rows_of(self, part: str, family: str) -> np.ndarray:
+        """Where a family lies among the equalities or the inequalities."""
+        families = self._families(part)
+        return np.flatnonzero(
+            np.repeat([x == family for x, _ in families], [n for _, n in families])
+        )
+
+    @property
+    def priced(self) -> np.ndarray:
+        """For each of `families`, whether its duals will be read."""
+        return np.array([name.startswith(self._priced) for name in self.families])
 
     def columns_of(self, variable: cp.Variable) -> np.ndarray:
         start = self._variables[variable.id][1]
@@ -170,12 +307,30 @@ class Program:
         """The families that x violates, each with its worst violation."""
         worst: dict[str, float] = {}
         tolerance = FEASIBILITY_TOLERANCE * max(1.0, float(np.abs(x).max()))
-        for block in self.blocks:
-            for part, violation in block.violations(x).items():
-                for row in np.flatnonzero(~(violation <= tolerance)):
-                    name = block.names[part][row]
-                    worst[name] = max(worst.get(name, 0.0), float(violation[row]))
+        cones = self.cones
+        violations = {
+            "equalities": np.abs(self.rows("equalities").room(x)),
+            "inequalities": -self.rows("inequalities").room(x),
+            "cones": cones.excess(cones.rows.room(x)),
+        }
+        for part, violation in violations.items():
+            if len(rows := np.flatnonzero(~(violation <= tolerance))):
+                for name, amount in zip(self.names(part)[rows], violation[rows], strict=True):
+                    worst[name] = max(worst.get(name, 0.0), float(amount))
         return worst
+
+    def _places(self) -> dict[tuple[str, int], slice]:
+        """Where each constraint lies among all the rows."""
+        places, seen, first = {}, Counter[str](), 0
+        for part in PARTS:
+            for name, count in self._families(part):
+                places[name, seen[name]] = slice(first, first + count)
+                seen[name] += 1
+                first += count
+        return places
+
+    def _families(self, part: str) -> list[tuple[str, int]]:
+        return [family for block in self.blocks for family in block.families[part]]
 
     def _compile(self, rooms: Sequence[cp.Expression]) -> Rows:
         """One row for each entry, in order."""
@@ -192,9 +347,10 @@ class Program:
         for column in columns:
             self._variables[column.variable.id] = (column.variable, start)
             start += column.variable.size
-        kinds = np.repeat([c.kind for c in columns], [c.variable.size for c in columns] or 0)
+        sizes = np.array([c.variable.size for c in columns], dtype=int)
         self.lower = np.concatenate([self.lower, *(c.lower.ravel() for c in columns)])
         self.upper = np.concatenate([self.upper, *(c.upper.ravel() for c in columns)])
-        self.binary = np.append(self.binary, np.isin(kinds, ["binary"]))
-        self.rank = np.append(self.rank, [RANKS[kind] for kind in kinds.tolist()])
-        self.objective = np.append(self.objective, np.zeros(len(kinds)))
+        binary = np.array([c.kind == "binary" for c in columns], dtype=bool)
+        self.binary = np.append(self.binary, binary.repeat(sizes))
+        self.rank = np.append(self.rank, np.repeat([RANKS[c.kind] for c in columns], sizes))
+        self.objective = np.append(self.objective, np.zeros(sizes.sum()))

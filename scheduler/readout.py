@@ -18,7 +18,6 @@ from scheduler.solvers.cone import ConeSolution
 from scheduler.window import Window
 
 _NOISE = 1e-9
-_SLACK_NOISE = 1e-5
 _AC_UNITS = {
     "voltage_min": ("pu", 0.5),
     "voltage_max": ("pu", 0.5),
@@ -120,12 +119,11 @@ def shed_share(model: ScheduleModel) -> np.ndarray:
 def read_shortfalls(window: Window) -> tuple[Shortfall, ...]:
     """The slack that was used, and whatever the AC equations still find wrong with the plan."""
     model, found = window.model, []
-    noise = _SLACK_NOISE * min(model.size_mw, 1.0)
     largest: dict[tuple[str, str], np.ndarray] = {}
     for slack in model.slacks:
         amounts = slack.amount.value.reshape(model.periods, -1)
         amounts = amounts.max(axis=1) if slack.limit == "critical_load" else amounts.sum(axis=1)
-        amounts = np.where(amounts > noise, amounts * slack.units_per_slack, 0.0)
+        amounts = np.where(amounts > model.slack_noise, amounts * slack.units_per_slack, 0.0)
         key = slack.limit, slack.unit
         largest[key] = np.maximum(largest.get(key, 0.0), amounts)
     for (limit, unit), amounts in largest.items():
@@ -204,7 +202,7 @@ def _prices(window: Window, solution: ConeSolution) -> dict[str, np.ndarray]:
     model = window.model
 
     def dual(part: str, name: str) -> np.ndarray:
-        return solution.duals[part][np.flatnonzero(window.program.names(part) == name)]
+        return solution.duals[part][window.program.rows_of(part, name)]
 
     def service(name: str, direction: str) -> np.ndarray:
         price = dual("inequalities", name)

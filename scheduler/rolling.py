@@ -12,7 +12,6 @@ from scheduler.horizon import rationed, without_unavailable
 from scheduler.inputs import Forecast, State
 from scheduler.model.build import build_model
 from scheduler.model.core import Relaxation
-from scheduler.model.island_sources import first_step_fails
 from scheduler.plan import Plan, Solve, Status
 from scheduler.readout import period_costs, read_plan, read_shortfalls
 from scheduler.relaxing import solve_relaxed
@@ -43,8 +42,6 @@ class Scheduler:
         self._master = find_master(scenario.settings.scheduler.solver)
         self._warm: WarmStart | None = None
         self._last_plan: Plan | None = None
-        self._limits_first_step = False
-        """These rows are left out until a plan needs them."""
 
     def plan(self, state: State, forecast: Forecast) -> Plan:
         """Always gives a plan. `plan.guaranteed` says in which periods it can be trusted."""
@@ -76,11 +73,9 @@ class Scheduler:
     def _solve(
         self, state: State, forecast: Forecast, relaxation: Relaxation | None, deadline: float
     ) -> tuple[Window, Outcome]:
-        model = build_model(
-            self._scenario, forecast, state, relaxation, limits_first_step=self._limits_first_step
-        )
+        model = build_model(self._scenario, forecast, state, relaxation, limits_first_step=False)
         warm = self._warm
-        window = Window(model, warm.watched, warm.point_for(forecast)) if warm else Window(model)
+        window = warm.window_for(model) if warm else Window(model)
         search = Search(window.program, window.add_violated_rows, self._master, deadline)
         outcome = solve_window(window, search, warm.binaries_for(window) if warm else None)
         if outcome.solution is not None:
@@ -88,9 +83,6 @@ class Scheduler:
             outcome = replace(outcome, solution=solution)
             window.program.load(solution.x)
             self._warm = WarmStart.left_by(window)
-            if not self._limits_first_step and _overloads_a_source(window):
-                self._limits_first_step = True
-                return self._solve(state, forecast, relaxation, deadline)
         return window, outcome
 
     def _first_can_hold(self, state: State, forecast: Forecast, deadline: float) -> bool:
@@ -105,12 +97,6 @@ class Scheduler:
             self._last_plan, forecast, replace(solve, source="previous_plan")
         )
         return earlier or hold(self._scenario, state, forecast, solve)
-
-
-def _overloads_a_source(window: Window) -> bool:
-    """In a period that the loaded solution would otherwise guarantee."""
-    failing = set(np.flatnonzero(first_step_fails(window.model)).tolist())
-    return bool(failing and failing - {each.period for each in read_shortfalls(window)})
 
 
 def _report(window: Window, outcome: Outcome, unsolved: Solve) -> Solve:

@@ -10,7 +10,6 @@ from scheduler.window import Window
 _MOST_TANGENTS = 2
 _MOST_TIGHTENINGS = 4
 _MOST_SEARCHES = 8
-_MANY_DIESELS = 6
 _TRACE = 3e-4
 _MOST_REGRET = 3e-3
 _SMALL_EXCESS = 6.0
@@ -21,17 +20,13 @@ def solve_window(window: Window, search: Search, guess: np.ndarray | None) -> Ou
     """The bound returned is always one on the model in its final form."""
     if search.seconds_left() <= 0:
         return Outcome("time_limit", None, -np.inf)
+    if not window.program.has_choices:
+        guess = window.program.lower
+    elif guess is None:
+        guess = _first_guess(window, search)
     best = None if guess is None else _settled(window, search, guess)
-    if best is None:
-        relaxed = search.relax()
-        if relaxed.outcome == "infeasible":
-            return Outcome("finished", None, np.inf)
-        if relaxed.outcome == "solved" and guess is None and window.model.secure:
-            best = _first_guess(window, search)
     bound = -np.inf
     for searches in range(1, _MOST_SEARCHES + 1):
-        if best and bound == -np.inf and len(window.model.settings.diesel) >= _MANY_DIESELS:
-            bound = _relaxed_bound(search)
         outcome = search.close_gap(best, bound, window.model.settings.scheduler.gap)
         found = outcome.solution
         if found is None or searches == _MOST_SEARCHES or window.holds_on_ac(found.x):
@@ -55,21 +50,16 @@ def without_noise(window: Window, search: Search, solution: ConeSolution) -> Con
     return clean if no_dearer and window.holds_on_ac(clean.x) else solution
 
 
-def _relaxed_bound(search: Search) -> float:
-    """Among many diesels a start costs little, so this is nearly tight. It also leaves cuts for
-    the idle ones, which would otherwise seem to follow the errors for free."""
-    relaxed = search.relax()
-    return relaxed.objective if relaxed.outcome == "solved" else -np.inf
-
-
-def _first_guess(window: Window, search: Search) -> ConeSolution | None:
+def _first_guess(window: Window, search: Search) -> np.ndarray | None:
     """A rough commitment puts the tangents near their final place, before any bound is proven."""
-    rough = search.sketch()
-    if rough is None:
+    # Among like units, the cone solver would spend its time on copies.
+    if window.program.likeness is None and search.relax().outcome == "infeasible":
         return None
-    window.program.load(rough)
-    window.relinearise()
-    return _settled(window, search, rough)
+    rough = search.sketch() if window.model.secure and window.controls.feeder.lossy else None
+    if rough is not None:
+        window.program.load(rough)
+        window.relinearise()
+    return rough
 
 
 def _mended(

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from scheduler.inputs import Forecast
+from scheduler.model.core import ScheduleModel
+from scheduler.program import Hint
 from scheduler.window import Watched, Window
 
 _CHOICES = ("diesel.on", "importing", "battery.charging", "tariff.exporting")
@@ -18,6 +20,8 @@ class WarmStart:
     point: np.ndarray
     """[period, control, 1 + error]: each control's mean, then its slopes in every error."""
     watched: Watched
+    stepped: np.ndarray
+    root_hint: Hint
 
     @classmethod
     def left_by(cls, window: Window) -> "WarmStart":
@@ -29,11 +33,26 @@ class WarmStart:
             name: model.variables[name].value for name in _CHOICES if name in model.variables
         }
         return cls(
-            model.forecast.first_period, model.state.islanded, choices, point, window.binding()
+            model.forecast.first_period,
+            model.state.islanded,
+            choices,
+            point,
+            window.binding(),
+            window.near_overload(),
+            window.program.root_hint or {},
         )
 
-    def point_for(self, forecast: Forecast) -> np.ndarray:
-        return self.point[self._periods(forecast)]
+    def window_for(self, model: ScheduleModel) -> Window:
+        periods = self._periods(model.forecast)
+        window = Window(model, self.watched, self.point[periods], self.stepped[periods])
+        # Nearly every constraint runs period by period. One that does not only gets a poor hint.
+        window.program.root_hint = {
+            key: duals.reshape(len(self.point), -1)[periods].ravel()
+            if len(duals) % len(self.point) == 0
+            else duals
+            for key, duals in self.root_hint.items()
+        }
+        return window
 
     def binaries_for(self, window: Window) -> np.ndarray:
         x = np.zeros(window.program.width)

@@ -8,15 +8,19 @@ import numpy as np
 
 from scheduler.distflow import LinearFeeder
 from scheduler.model.build import add_feeder
+from scheduler.model.commitment import likeness
 from scheduler.model.controls import Controls
 from scheduler.model.core import DOWN, UP, ScheduleModel
+from scheduler.model.island_sources import add_first_step_limits, first_step_loading
 from scheduler.model.network import LIMITS, Allowance, add_network_limit, limit_excess
 from scheduler.program import Program
 
 Watched = dict[str, set[int]]
 """For each kind of network limit, the nodes whose rows are in the model."""
 
+_PRICED = ("balance", "inertia", "slow_reserve", "fast_reserve", "exchange.window")
 _ROW_TOLERANCE = 1e-6
+_NEAR_RATING = 0.93
 _EXCHANGE_ALLOWANCE = 5e-4
 _NETWORK_ALLOWANCE = 4e-4
 _ERROR_LOSS_SAFETY = 1.25
@@ -26,17 +30,24 @@ _ERROR_LOSS_ROOM = 1.1
 
 class Window:
     def __init__(
-        self, model: ScheduleModel, watched: Watched | None = None, point: np.ndarray | None = None
+        self,
+        model: ScheduleModel,
+        watched: Watched | None = None,
+        point: np.ndarray | None = None,
+        stepped: np.ndarray | None = None,
     ) -> None:
-        """`point` is a guess at the controls and their slopes, from the last window."""
+        """The last window gives `point`, a guess at the controls and their slopes, and `stepped`,
+        the periods that need the limits on an islanding's first step."""
+        self._stepped = np.zeros(model.periods, dtype=bool) if stepped is None else stepped
         self.model = model
         self.controls = Controls(model)
         self.watched = {limit: set((watched or {}).get(limit, ())) for limit in LIMITS}
         self.allowance = Allowance.none(model.periods)
         unit_mw = model.size_mw / max(len(model.scenario.device_nodes), 5)
         price = max(model.dearest_per_mwh(), model.settings.load.shed_cost_per_mwh / 1000)
-        self.program = Program(unit_mw, model.reach(), price)
+        self.program = Program(unit_mw, model.reach(), price, _PRICED)
         self.program.add_block(model.columns, model.constraints, model.objective())
+        self.program.likeness = likeness(model)
         self._core = len(model.columns), len(model.constraints)
         if model.secure:
             self.feeder = self._first_tangent(point)
@@ -52,10 +63,11 @@ class Window:
         for limit, amount in excess.items():
             amount[:, list(self.watched[limit])] = -np.inf
             new[limit] = set(amount.argmax(axis=1)[amount.max(axis=1) > _ROW_TOLERANCE].tolist())
-        if not any(new.values()):
+        stepped = self._newly_stepped()
+        if not any(new.values()) and not stepped.any():
             return False
         with self._block():
-            self._watch(new)
+            self._watch(new, stepped)
         return True
 
     def holds_on_ac(self, x: np.ndarray) -> bool:
@@ -75,9 +87,9 @@ class Window:
     def tighten(self, most: float = np.inf) -> bool:
         """Widens the allowances by what the loaded solution lacks, unless that is over `most`
         times their usual size. The model only narrows, so a bound on it remains one."""
-        excess = self.ac_excess()
-        exchange_mw = excess.pop("exchange", np.zeros(1))
-        share = np.max(list(excess.values()), axis=0)
+        missed = self._missed_by_tangents()
+        exchange_mw = missed.pop("exchange", np.zeros(1))
+        share = np.max(list(missed.values()), axis=0)
         usual_mw = _EXCHANGE_ALLOWANCE * self.model.size_mw
         if exchange_mw.max() > most * usual_mw or share.max() > most * _NETWORK_ALLOWANCE:
             return False
@@ -128,9 +140,9 @@ class Window:
             UP: most - high_mw - (_ERROR_LOSS_ROOM - 1) * self._error_loss_mw(slope),
             DOWN: low_mw - least,
         }
-        names = self.program.names("inequalities")
         return sum(
-            duals[names == f"exchange.window_{way}"] @ (mw - self.allowance.exchange_mw).clip(0)
+            duals[self.program.rows_of("inequalities", f"exchange.window_{way}")]
+            @ (mw - self.allowance.exchange_mw).clip(0)
             for way, mw in spare_mw.items()
         )
 
@@ -141,6 +153,31 @@ class Window:
             limit: {node for node in nodes if excess[limit][:, node].max() > -0.01}
             for limit, nodes in self.watched.items()
         }
+
+    def near_overload(self) -> np.ndarray:
+        """The periods whose limits on the first step the loaded solution comes near."""
+        return self._stepped & (first_step_loading(self.model) > _NEAR_RATING)
+
+    def _missed_by_tangents(self) -> dict[str, np.ndarray]:
+        """Where a limit fails on the AC equations, how far the tangents and allowances are out.
+
+        That is more than the excess if the model thought the limit had room to spare.
+        """
+        model, solved = self.model, self.controls.solved()
+        missed, tangent = self.ac_excess(), self.controls.feeder.tangent_at(solved[0])
+        actual = limit_excess(model, tangent, solved, Allowance.none(model.periods))
+        for limit, expected in limit_excess(model, self.feeder, solved, self.allowance).items():
+            over = actual[limit] > _ROW_TOLERANCE
+            spare = np.where(over, -expected, 0.0).max(axis=1)
+            missed[limit] = missed[limit] + spare.clip(0)
+        if "exchange" in missed:
+            _, _, low_mw, high_mw = self.ac_exchange_mw(tangent)
+            least, most = (side.value for side in model.imbalance_range_mw)
+            beyond_mw = np.maximum(high_mw - most, least - low_mw)
+            missed["exchange"] = (missed["exchange"] > 0) * np.maximum(
+                beyond_mw, missed["exchange"]
+            )
+        return missed
 
     def _error_loss_mw(self, slope: np.ndarray) -> np.ndarray:
         """The largest second-order loss over the ellipsoid of errors."""
@@ -168,17 +205,30 @@ class Window:
 
     def _rewrite_feeder(self) -> None:
         self.program.truncate(1)
-        # Near-twins of the cuts to come would multiply the simplex's work.
-        self.program.blocks[0].cuts.clear()
         del self.model.columns[self._core[0] :], self.model.constraints[self._core[1] :]
         self._write_feeder()
 
     def _write_feeder(self) -> None:
         with self._block():
             add_feeder(self.model, self.controls, self.feeder, self.allowance)
-            self._watch(self.watched)
+            self._watch(self.watched, self._stepped)
 
-    def _watch(self, nodes: Watched) -> None:
+    def _newly_stepped(self) -> np.ndarray:
+        """Once the first step overloads a source in a period that would otherwise be guaranteed,
+        the periods that come near to it get their limits."""
+        model, missing = self.model, ~self._stepped
+        if model.limits_first_step:
+            return np.zeros_like(missing)
+        loading = first_step_loading(model) * missing
+        for slack in model.slacks:
+            used = slack.amount.value.reshape(model.periods, -1).sum(axis=1)
+            loading[used > model.slack_noise] = 0
+        return (loading > _NEAR_RATING) & (loading.max() > 1 + _ROW_TOLERANCE)
+
+    def _watch(self, nodes: Watched, stepped: np.ndarray) -> None:
+        if stepped.any():
+            add_first_step_limits(self.model, np.flatnonzero(stepped))
+            self._stepped = self._stepped | stepped
         for limit, chosen in nodes.items():
             if chosen:
                 at = np.array(sorted(chosen))

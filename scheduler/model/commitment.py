@@ -1,10 +1,13 @@
 """Which diesels run: starts, stops, minimum times and duties."""
 
+from functools import partial
+
 import numpy as np
 from scipy import sparse
 
 from scheduler import algebra as cp
 from scheduler.model.core import ScheduleModel, flat
+from scheduler.program import Likeness
 
 _TIME_TOLERANCE_H = 1e-6
 _LIKE_RATING = 1.2
@@ -59,6 +62,8 @@ def add_start_stop_hull(model: ScheduleModel) -> None:
     mw, on, start, stop = (model.variables[f"diesel.{x}"] for x in ("mw", "on", "start", "stop"))
     ramp_mw, start_stop_mw = ramp_limits_mw(model)
     high_mw, climbed_mw = model.each(diesels, "p_max_mw"), np.cumsum(ramp_mw, axis=0)
+    if (start_stop_mw >= high_mw).all():
+        return
     later, earlier = _recent(model, model.each(diesels, "min_up_hours")[0]).nonzero()
     climbed, count = climbed_mw.ravel(), len(diesels)
     lacking = ((high_mw - start_stop_mw).ravel()[later] - climbed[later] + climbed[earlier]).clip(0)
@@ -74,8 +79,46 @@ def add_start_stop_hull(model: ScheduleModel) -> None:
         (lacking[kept], (earlier[kept], later[kept] + count)), shape=shape
     )
     headroom = flat(cp.multiply(high_mw, on) - mw)
-    model.require("diesel.after_start", after_start @ flat(start) <= headroom)
-    model.require("diesel.before_stop", before_stop @ flat(stop) <= headroom)
+    for name, lack, switch in (
+        ("after_start", after_start, start),
+        ("before_stop", before_stop, stop),
+    ):
+        binds = lack.sum(axis=1) > 0
+        model.require(f"diesel.{name}", cp.multiply(binds, headroom - lack @ flat(switch)) >= 0)
+
+
+def like_units(model: ScheduleModel) -> np.ndarray:
+    """A label for each diesel, shared by those of one rating and running cost."""
+    labels: dict[tuple[float, ...], int] = {}
+    keys = [
+        (d.p_max_mw, d.energy_cost_per_mwh, d.no_load_cost_per_hour) for d in model.settings.diesel
+    ]
+    return np.array([labels.setdefault(key, len(labels)) for key in keys], dtype=int)
+
+
+def likeness(model: ScheduleModel) -> Likeness | None:
+    if np.bincount(like_units(model), minlength=1).max() < 2:
+        return None
+    return Likeness(
+        ("diesel.", "first_step."), model.variables["diesel.on"], partial(share_out, model)
+    )
+
+
+def share_out(model: ScheduleModel, running: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """Which units run, given the [period, diesel] number that run in each one's group.
+
+    The next to switch is the one that switched longest ago. That keeps the minimum times whenever
+    any choice does.
+    """
+    (must, may), on = commitment_bounds(model), np.zeros(running.shape, dtype=bool)
+    was_on, hours = model.state.diesel_on.astype(bool), model.state.diesel_hours
+    for period, duration_h in enumerate(model.duration_h):
+        keenness = np.where(was_on, -hours, hours)
+        order = np.lexsort((-keenness, ~was_on, -(must + may)[period], groups))
+        place = np.arange(len(order)) - groups[order].searchsorted(groups[order])
+        on[period, order] = place < running[period, order].round()
+        was_on, hours = on[period], np.where(on[period] == was_on, hours, 0) + duration_h
+    return on
 
 
 def commitment_bounds(model: ScheduleModel) -> tuple[np.ndarray, np.ndarray]:
@@ -120,8 +163,10 @@ def _starts_h(model: ScheduleModel) -> np.ndarray:
 
 def _recent(model: ScheduleModel, hours: np.ndarray) -> sparse.csr_array:
     """Sums each diesel's switchings over this period and those that began under `hours` ago."""
-    age_h = _starts_h(model)[:, None] - _starts_h(model)
-    binding = (age_h[:, :, None] + _TIME_TOLERANCE_H < hours) | (age_h == 0)[:, :, None]
-    now, then, unit = np.nonzero(binding & (age_h >= 0)[:, :, None])
-    count = len(hours)
-    return sparse.csr_array((np.ones(len(now)), (now * count + unit, then * count + unit)))
+    starts_h, count = _starts_h(model), len(hours)
+    oldest = starts_h.searchsorted(starts_h[:, None] - hours + _TIME_TOLERANCE_H, side="right")
+    lengths = (np.arange(model.periods)[:, None] + 1 - oldest).clip(1).ravel()
+    ends = lengths.cumsum()
+    ago = (ends - 1).repeat(lengths) - np.arange(ends[-1])
+    then = np.arange(len(lengths)).repeat(lengths) - ago * count
+    return sparse.csr_array((np.ones(len(then)), then, np.append(0, ends)), (len(lengths),) * 2)

@@ -17,6 +17,7 @@ from scheduler.spread import describe_spread, handover_grace_s
 Affine = Any
 """An expression, or an array that stands for a constant one."""
 
+_SLACK_NOISE = 1e-5
 _LEAST_SIZE = 0.1
 """Of the largest device, for a microgrid whose own load is next to nothing."""
 
@@ -90,7 +91,8 @@ class ScheduleModel:
     state: State
     relaxation: Relaxation | None = None
     limits_first_step: bool = True
-    """Whether the limits on the first step of an islanding are written. They seldom bind."""
+    """Whether the limits on the first step of an islanding are written for every period. They
+    seldom bind, so a `Window` can add them where they do."""
     sizing: bool = False
     """Whether the ratings may grow, and the window repeats in place of starting from `state`."""
 
@@ -147,6 +149,7 @@ class ScheduleModel:
         peak_mw = float(np.abs(self.demand_mw).sum(axis=1).max())
         self.size_mw = max(peak_mw, _LEAST_SIZE * max(ratings, default=0)) or 1.0
         """The scale of margins and tolerances, so that they suit a house as well as a town."""
+        self.slack_noise = _SLACK_NOISE * min(self.size_mw, 1.0)
         self.growth = self._free_growth() if self.sizing else Growth()
 
     def _free_growth(self) -> Growth:

@@ -16,6 +16,7 @@ from scheduler.model.commitment import (
     add_commitment_counts,
     add_start_stop_hull,
     commitment_bounds,
+    like_units,
     ramp_limits_mw,
 )
 from scheduler.model.controls import mvar_per_mw
@@ -74,21 +75,27 @@ def add_diesel_ramps(model: ScheduleModel) -> None:
     ramp_mw, start_stop_mw = ramp_limits_mw(model)
     low_mw = model.each(model.settings.diesel, "p_min_mw")
     low_before_mw = low_mw.copy()
-    low_before_mw[0] = np.minimum(low_mw[0], model.state.diesel_mw)
+    low_before_mw[0] = np.minimum(
+        low_mw[0], np.where(model.state.diesel_on, model.state.diesel_mw, np.inf)
+    )
     rise = mw - model.before(mw, model.state.diesel_mw)
     up_mw, down_mw = ramp_mw.copy(), ramp_mw.copy()
     if model.state.ramp_left_mw is not None:
         up_mw[0], down_mw[0] = model.state.ramp_left_mw
-    margin = margin_of(model, _ramp_spread(model))
+    high_mw = model.each(model.settings.diesel, "p_max_mw")
+    # The limits on output already keep a unit to a ramp that spans its whole range.
+    range_mw = high_mw - low_mw
+    range_mw[0] = high_mw[0]
+    binds = (np.minimum(up_mw, down_mw) < range_mw) | (start_stop_mw < high_mw)
+    binds[0] |= model.state.diesel_mw > high_mw[0]
+    if not binds.any():
+        return
+    margin = margin_of(model, _ramp_spread(model, binds))
     room_up, room_down = (cp.multiply(way, on - start) - margin for way in (up_mw, down_mw))
-    model.require(
-        "diesel.ramp_up",
-        rise <= room_up + cp.multiply(start_stop_mw, start) - cp.multiply(low_before_mw, stop),
-    )
-    model.require(
-        "diesel.ramp_down",
-        -rise <= room_down + cp.multiply(start_stop_mw, stop) - cp.multiply(low_mw, start),
-    )
+    room_up = room_up + cp.multiply(start_stop_mw, start) - cp.multiply(low_before_mw, stop)
+    room_down = room_down + cp.multiply(start_stop_mw, stop) - cp.multiply(low_mw, start)
+    model.require("diesel.ramp_up", cp.multiply(binds, room_up - rise) >= 0)
+    model.require("diesel.ramp_down", cp.multiply(binds, room_down + rise) >= 0)
 
 
 def add_diesel_reactive(model: ScheduleModel) -> None:
@@ -155,19 +162,32 @@ def handover_gap_mw(model: ScheduleModel) -> dict[str, Affine]:
         rating_mw * np.clip(seconds / loading_s, 0, 1)
         for seconds in (model.grace_s, model.grace_s - model.each(diesels, "start_delay_s"))
     )
-    slow = _hands_over(model) * (started_mw < rating_mw * (1 - 1e-9))
+    slow = (_hands_over(model) > 0) & (started_mw < rating_mw * (1 - 1e-9))
     if not slow.any():
         return {UP: 0.0, DOWN: 0.0}
     mw, on, start, stop = (model.variables[f"diesel.{x}"] for x in ("mw", "on", "start", "stop"))
-    rise_mw = mw - model.before(mw, model.state.diesel_mw)
+    before_mw, running = model.before(mw, model.state.diesel_mw), on - start
+    # Each later bound follows from the first for one unit. It tightens the sum of like units.
     beyond_mw = {
-        UP: rise_mw - moved_mw * (on - start) - started_mw * start,
-        DOWN: -rise_mw - moved_mw * (on - start + stop),
+        UP: [
+            mw - before_mw - moved_mw * running - started_mw * start,
+            mw - rating_mw * running - started_mw * start,
+            (model.each(diesels, "p_min_mw") - started_mw) * start,
+        ],
+        DOWN: [
+            before_mw - mw - moved_mw * (running + stop),
+            before_mw - rating_mw * running - moved_mw * stop,
+        ],
     }
+    labels = like_units(model)
+    has_twin = np.bincount(labels)[labels] > 1
     gaps = {}
-    for way, late_mw in beyond_mw.items():
-        gap_mw = model.variable(f"diesel.handover_{way}_mw", mw.shape, upper=slow * rating_mw)
-        model.require("diesel.handover", gap_mw >= slow * late_mw)
+    for way, (late_mw, *implied_mw) in beyond_mw.items():
+        late = slow & ((way == UP) | (moved_mw < rating_mw))
+        gap_mw = model.variable(f"diesel.handover_{way}_mw", mw.shape, upper=late * rating_mw)
+        model.require("diesel.handover", late * (gap_mw - late_mw) >= 0)
+        for each in implied_mw if has_twin.any() else ():
+            model.require("diesel.handover", (late & has_twin) * (gap_mw - each) >= 0)
         gaps[way] = cp.sum(gap_mw, axis=1)
     return gaps
 
@@ -190,11 +210,11 @@ def _serving(model: ScheduleModel, on: Affine) -> dict[str, Affine]:
     return {UP: upward, DOWN: on - upward}
 
 
-def _ramp_spread(model: ScheduleModel) -> Affine:
+def _ramp_spread(model: ScheduleModel, binds: np.ndarray) -> Affine:
     spread, factors = model.variables["diesel.spread"], model.variables["diesel.factors"]
     if model.spread.pair_root is None:
         pair = cp.vstack([flat(spread), flat(model.before(spread, np.zeros(1)))]).T
     else:
         earlier = sparse.eye_array(spread.size, k=-spread.shape[1], format="csr") @ factors
         pair = transform(model.spread.pair_root, cp.hstack([factors, -earlier]))
-    return norm_bound(model, "diesel.ramp_spread", pair)
+    return norm_bound(model, "diesel.ramp_spread", cp.multiply(binds.reshape(-1, 1), pair))

@@ -6,7 +6,7 @@ import numpy as np
 
 from scenarios.schema import Battery, Renewable
 from scheduler import algebra as cp
-from scheduler.model.commitment import commitment_bounds
+from scheduler.model.commitment import commitment_bounds, like_units
 from scheduler.model.core import DIRECTIONS, DOWN, UP, Affine, Fleet, ScheduleModel
 from scheduler.model.diesels import may_run
 from scheduler.promise import steepest_slope_hz_per_s
@@ -121,6 +121,8 @@ def _until_governors_mw(
     """
     diesels, nominal_hz = model.settings.diesel, model.settings.frequency.nominal_hz
     must, may = commitment_bounds(model)
+    labels = like_units(model)
+    must = 1.0 * ((1 - must) @ (labels[:, None] == labels) == 0)  # like units keep like rows
     own = model.each(diesels, "inertia_s") * model.each(diesels, "p_max_mw") / nominal_hz
     beside = own * (1 - must) + (own * must).sum(axis=1, keepdims=True)
     # [period, inverter, diesel]
@@ -140,7 +142,7 @@ def _until_governors_mw(
 def _any_diesel(model: ScheduleModel) -> Affine:
     """[period, 1]: 1 where a diesel runs."""
     if "diesel.any_on" not in model.variables:
-        any_on = model.variable("diesel.any_on", (model.periods, 1), upper=1)
+        any_on = model.variable("diesel.any_on", (model.periods, 1), upper=1, kind="count")
         model.require("diesel.any_on", model.variables["diesel.on"] <= any_on)
     return model.variables["diesel.any_on"]
 

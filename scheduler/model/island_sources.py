@@ -14,7 +14,6 @@ from scheduler.model.penalties import frequency_price
 _ACTIVE_STEP_DIP_PU = 0.015
 """What a step of active power alone takes off the voltage behind a usual reactance."""
 _LEAST_VOLTAGE_STEP_PU = 0.03
-_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +35,10 @@ def add_island_sources(model: ScheduleModel) -> None:
     if model.guards_fully and model.has_reactive:
         add_reactive_cover(model)
         add_voltage_step_limit(model)
+    if model.guards_fully:
+        model.give_way("overload", model.periods, frequency_price(model) / 2, "MVA")
     if model.guards_fully and model.limits_first_step:
-        add_first_step_limits(model)
+        add_first_step_limits(model, np.arange(model.periods))
 
 
 def add_grid_forming(model: ScheduleModel) -> None:
@@ -80,7 +81,7 @@ def add_voltage_step_limit(model: ScheduleModel) -> None:
         model.require("island.voltage_step", lost <= held_mvar + short)
 
 
-def add_first_step_limits(model: ScheduleModel) -> None:
+def add_first_step_limits(model: ScheduleModel, periods: np.ndarray) -> None:
     """The first step is shared by admittance, and must pass no source's short-time rating.
 
     Each source takes the same step in per unit of its admittance. For a diesel, step × on is
@@ -88,20 +89,20 @@ def add_first_step_limits(model: ScheduleModel) -> None:
     """
     if (formers := _formers(model)) is None:
         return
-    admittance, on = formers.admittance_mva, formers.on
+    admittance, on = formers.admittance_mva, formers.on[periods]
     largest_pu = float(2 * (formers.overload_mva / admittance).max())
-    short = model.give_way("overload", model.periods, frequency_price(model) / 2, "MVA")
+    short = model.variables["slack.overload"][periods] if model.relaxation else 0.0
     growth = _growth(model, len(admittance))
     # Beside diesels, how the step is shared does not follow the growth.
     pooled = 1.0 if may_run(model) else growth @ (admittance / admittance.sum())
 
     def taken(name: str, lost: Affine, most_pu: float) -> Affine:
-        step = model.variable(f"first_step.{name}", (model.periods, 1), 0, most_pu, grows=pooled)
+        step = model.variable(f"first_step.{name}", (len(periods), 1), 0, most_pu, grows=pooled)
         own = model.variable(f"first_step.{name}.own", on.shape)
         model.require("first_step.share", own <= step)
         model.require("first_step.share", own <= most_pu * on * pooled)
         model.require("first_step.share", own >= step - most_pu * (1 - on))
-        model.require("first_step.share", lost <= own @ admittance + short)
+        model.require("first_step.share", lost[periods] <= own @ admittance + short)
         return own * admittance
 
     mw, mvar = (model.variable(f"first_step.largest_{x}", on.shape) for x in ("mw", "mvar"))
@@ -109,18 +110,20 @@ def add_first_step_limits(model: ScheduleModel) -> None:
     for way, sign in SIGNS.items():
         step_mw = taken(f"mw_{way}", model.first_loss_mw[way], largest_pu)
         step_mvar = taken(f"mvar_{way}", lost[way], _voltage_step_pu(model))
-        model.require("first_step.rating", sign * formers.mw + formers.margin_mw + step_mw <= mw)
-        model.require("first_step.rating", sign * formers.mvar + step_mvar <= mvar)
-    rating_mva = flat(growth * np.tile(formers.overload_mva, (model.periods, 1)))
+        model.require(
+            "first_step.rating", (sign * formers.mw + formers.margin_mw)[periods] + step_mw <= mw
+        )
+        model.require("first_step.rating", sign * formers.mvar[periods] + step_mvar <= mvar)
+    rating_mva = flat(growth * np.tile(formers.overload_mva, (len(periods), 1)))
     model.require(
         "first_step.rating", cp.SOC(rating_mva, cp.vstack([flat(mw), flat(mvar)]), axis=0)
     )
 
 
-def first_step_fails(model: ScheduleModel) -> np.ndarray:
-    """[period]: where the loaded solution would break the rows of `add_first_step_limits`."""
+def first_step_loading(model: ScheduleModel) -> np.ndarray:
+    """[period]: the most that the loaded solution asks of any source, on its short-time rating."""
     if not model.guards_fully or (formers := _formers(model)) is None:
-        return np.zeros(model.periods, dtype=bool)
+        return np.zeros(model.periods)
 
     def value(expression: Affine) -> np.ndarray:
         return cp.as_expression(expression).value
@@ -134,7 +137,7 @@ def first_step_fails(model: ScheduleModel) -> np.ndarray:
     mw = largest(formers.mw, model.first_loss_mw) + value(formers.margin_mw)
     mvar = largest(formers.mvar, lost_mvar(model, after_trip=not trips_late(model)))
     mva = np.hypot(mw, mvar)
-    return np.any(mva > formers.overload_mva * (1 + _TOLERANCE), axis=1)
+    return (mva / formers.overload_mva).max(axis=1)
 
 
 def _voltage_step_pu(model: ScheduleModel) -> float:

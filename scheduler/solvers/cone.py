@@ -1,16 +1,15 @@
 """The continuous cone program, on Clarabel."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import clarabel
 import numpy as np
 from scipy import sparse
 
-from scheduler.program import FEASIBILITY_TOLERANCE, Program, Rows
-from scheduler.solvers.presolve import fix_forced_columns
+from scheduler.program import FEASIBILITY_TOLERANCE, PARTS, Program, Rows
+from scheduler.solvers.presolve import Reduced, presolve
 
-_ZERO = 1e-9
 _CAUTIOUS_COST = 1000.0
 """Large penalties can stall a solve, so the second try scales the largest down to this."""
 _OUTCOMES: dict[str, Literal["solved", "infeasible", "time_limit"]] = {
@@ -30,85 +29,81 @@ class ConeSolution:
     duals: dict[str, np.ndarray]
     """For each part of the rows: the fall in cost per unit added to a row's bound. For an
     infeasible program, the certificate."""
+    bound: float = -np.inf
+    """No plan costs less, whatever its binaries. It is known only if none had to be chosen."""
 
 
 def solve_cone(program: Program, fixed: np.ndarray | None, seconds: float) -> ConeSolution:
     """With the binaries as in `fixed`, or relaxed. A solution is checked against every row."""
-    lower, upper = program.lower.copy(), program.upper.copy()
+    form = program.form()
+    lower, upper = form.lower, form.upper
     if fixed is not None:
         binary = np.flatnonzero(program.binary)
         lower[binary] = upper[binary] = np.round(fixed[binary]).clip(lower[binary], upper[binary])
-        fix_forced_columns(program, lower, upper)
-    # Only a large relaxation is dense enough for Clarabel's other factorisation to be faster.
-    method = "auto" if fixed is None else "qdldl"
-    solution = _solve(program, lower, upper, _settings(seconds, method, cautious=False))
+    reduced = presolve(form, program.priced[form.family])
+    if reduced is None:
+        duals = {part: np.zeros(len(program.rows(part))) for part in PARTS}
+        return ConeSolution("infeasible", np.zeros(program.width), np.inf, duals)
+    solution = _solve(program, reduced, _settings(seconds, cautious=False))
     if solution.outcome == "failed":
-        settings = _settings(seconds, method, cautious=True)
-        solution = _solve(program, lower, upper, settings, _CAUTIOUS_COST)
-    return solution
+        solution = _solve(program, reduced, _settings(seconds, cautious=True), _CAUTIOUS_COST)
+    return (
+        solution if fixed is None or not program.has_choices else replace(solution, bound=-np.inf)
+    )
 
 
 def _solve(
     program: Program,
-    lower: np.ndarray,
-    upper: np.ndarray,
+    reduced: Reduced,
     settings: clarabel.DefaultSettings,
     largest_cost: float = np.inf,
 ) -> ConeSolution:
-    free = upper > lower
-    x = np.where(free, 0.0, lower)
-    parts = {part: program.rows(part) for part in ("equalities", "inequalities", "cones")}
-    parts = {part: Rows(rows.matrix[:, free], rows.room(x)) for part, rows in parts.items()}
-    kept, sizes = _rows_still_open(parts, program.cone_sizes)
-    identity = sparse.eye_array(int(free.sum()), format="csr")
-    below, above = np.isfinite(lower[free]), np.isfinite(upper[free])
-    bounds = [
-        Rows(-identity[below], -lower[free][below]),
-        Rows(identity[above], upper[free][above]),
+    form, width = reduced.form, len(reduced.columns)
+    bounds = _bounds_as_rows(form.lower, form.upper)
+    stacked = Rows.stack([form.rows, bounds], width)
+    cones = [
+        clarabel.ZeroConeT(form.equalities),
+        clarabel.NonnegativeConeT(form.linear - form.equalities),
+        *(clarabel.SecondOrderConeT(size) for size in form.cone_sizes.tolist()),
+        clarabel.NonnegativeConeT(len(bounds)),
     ]
-    equalities, inequalities, conic = (rows[kept[part]] for part, rows in parts.items())
-    stacked = Rows.stack([equalities, inequalities, *bounds, conic], identity.shape[0])
-    zero, linear = len(equalities), len(stacked) - len(conic)
-    cones = [clarabel.ZeroConeT(zero), clarabel.NonnegativeConeT(linear - zero)]
-    cost = program.objective[free]
-    money = max(program.money, np.abs(cost).max(initial=0) / largest_cost)
+    money = max(program.money, np.abs(form.objective).max(initial=0) / largest_cost)
     result = clarabel.DefaultSolver(
-        sparse.csc_array(identity.shape),
-        cost / money,
+        sparse.csc_array((width, width)),
+        form.objective / money,
         stacked.matrix.tocsc(),
         stacked.bound,
-        cones + [clarabel.SecondOrderConeT(size) for size in sizes.tolist()],
+        cones,
         settings,
     ).solve()
-    x[free] = np.clip(result.x, lower[free], upper[free])
-    prices = money * np.asarray(result.z)
-    duals = {part: np.zeros(len(rows)) for part, rows in parts.items()}
-    for part, first in zip(parts, (0, zero, linear), strict=True):
-        duals[part][kept[part]] = prices[first : first + kept[part].sum()]
+    x = reduced.whole(np.clip(result.x, form.lower, form.upper))
+    prices = money * np.array(result.z[: len(form.rows)])
+    firsts = np.cumsum([len(program.rows(part)) for part in PARTS])
+    duals = dict(
+        zip(PARTS, np.split(reduced.whole_duals(prices, firsts[-1]), firsts[:2]), strict=True)
+    )
     outcome = _OUTCOMES.get(str(result.status))
     if outcome is None or (outcome == "solved" and program.broken(x)):
         return ConeSolution("failed", x, np.inf, duals)
-    objective = program.objective @ x + program.offset if outcome == "solved" else np.inf
-    return ConeSolution(outcome, x, float(objective), duals)
+    if outcome != "solved":
+        return ConeSolution(outcome, x, np.inf, duals)
+    objective = float(program.objective @ x + program.offset)
+    return ConeSolution(outcome, x, objective, duals, form.offset + money * result.obj_val_dual)
 
 
-def _rows_still_open(
-    parts: dict[str, Rows], sizes: np.ndarray
-) -> tuple[dict[str, np.ndarray], np.ndarray]:
-    """Leaves out rows and cones that have no free column and are met."""
-    has_column = {part: np.diff(rows.matrix.indptr) > 0 for part, rows in parts.items()}
-    unmet = {part: np.abs(rows.bound) > _ZERO for part, rows in parts.items()}
-    unmet["inequalities"] = parts["inequalities"].bound < -_ZERO
-    kept = {part: has_column[part] | unmet[part] for part in parts}
-    open_cones = np.logical_or.reduceat(kept["cones"], np.cumsum(sizes) - sizes)
-    return kept | {"cones": np.repeat(open_cones, sizes)}, sizes[open_cones]
+def _bounds_as_rows(lower: np.ndarray, upper: np.ndarray) -> Rows:
+    limits = np.append(-lower, upper)
+    finite = np.flatnonzero(np.isfinite(limits))
+    signs = np.where(finite < len(lower), -1.0, 1.0)
+    entries = signs, finite % max(len(lower), 1), np.arange(len(finite) + 1)
+    return Rows(sparse.csr_array(entries, (len(finite), len(lower))), limits[finite])
 
 
-def _settings(seconds: float, method: str, *, cautious: bool) -> clarabel.DefaultSettings:
+def _settings(seconds: float, *, cautious: bool) -> clarabel.DefaultSettings:
     settings = clarabel.DefaultSettings()
     settings.verbose = False
-    settings.time_limit = max(seconds, 0.0)
-    settings.direct_solve_method = method
+    settings.time_limit = seconds
+    settings.direct_solve_method = "qdldl"
     settings.max_threads = 1  # more are up to four times slower here
     settings.tol_gap_rel = settings.tol_gap_abs = 1e-7
     if cautious:

@@ -39,8 +39,8 @@ def _solve(
     for part, sense in (("equalities", "="), ("inequalities", "<")):
         rows = program.rows(part)
         model.addMConstr(rows.matrix, x, sense, rows.bound)
-    cones, sizes = program.rows("cones"), program.cone_sizes
-    starts = np.cumsum(sizes) - sizes
+    cones, sizes = program.rows("cones"), program.cones.sizes
+    starts = program.cones.starts
     lower = np.full(len(cones), -np.inf)
     lower[starts] = 0
     room = model.addMVar(len(cones), lower)

@@ -8,6 +8,8 @@ import numpy as np
 
 from scheduler.program import Program
 
+ROUGH_GAP = 0.02
+"""A search to this gap is for a quick point, and a master need not prove it."""
 _COST_NOISE = 1e-5
 
 Ending = Literal["finished", "time_limit", "failed"]

@@ -6,6 +6,7 @@ import numpy as np
 import pyscipopt
 
 from scheduler.program import Program, Rows
+from scheduler.solvers.cuts import planes
 from scheduler.solvers.master import Proposal, Proposer
 
 
@@ -31,15 +32,16 @@ def _propose(program: Program, gap: float, cutoff: float, seconds: float) -> Pro
     for room in _rooms(program.rows("inequalities"), columns):
         scip.addCons(room >= 0)
     rooms = iter(_rooms(program.rows("cones"), columns))
-    for size in program.cone_sizes:
+    for size in program.cones.sizes:
         head, *tail = (scip.addVar(lb=None if row else 0) for row in range(size))
         for side in (head, *tail):
             scip.addCons(side == next(rooms))
         scip.addCons(pyscipopt.sqrt(pyscipopt.quicksum(each * each for each in tail)) <= head)
-    for block in program.blocks:
-        for cuts in block.cuts:
-            for room in _rooms(cuts, columns):
-                scip.addCons(room >= 0)
+    cones = program.cones
+    for hint in program.hints:
+        duals = program.duals_of(hint)[len(program.rows()) - len(cones.rows) :]
+        for room in _rooms(cones.rows.summed(planes(cones, duals)), columns):
+            scip.addCons(room >= 0)
     if np.isfinite(cutoff):
         scip.setObjlimit(cutoff)
     scip.optimize()

@@ -6,20 +6,17 @@ against every row, the network's unwritten ones included, so its plan is a feasi
 
 import time
 from collections.abc import Callable
-from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from scheduler.program import RANKS, Program
+from scheduler.program import Program
 from scheduler.solvers.cone import ConeSolution, solve_cone, unroundable
-from scheduler.solvers.cuts import cut_along_duals, cut_off
-from scheduler.solvers.master import Ending, Master, cutoff_below
+from scheduler.solvers.cuts import separating
+from scheduler.solvers.master import ROUGH_GAP, Ending, Master, cutoff_below
 
 _LEAST_GAP = 1e-6
 _MOST_REPEATS = 8
-_SKETCH_GAP = 0.02
-_SKETCH_ON_FROM = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,23 +40,20 @@ class Search:
         return self._solve_whole(None)
 
     def sketch(self) -> np.ndarray | None:
-        """A quick point that need not be feasible: whole counts, and binaries rounded up."""
-        counts_only = copy(self.program)
-        counts_only.binary = np.zeros_like(self.program.binary)
-        # Among like units, proving any gap takes about as long as the search itself.
-        gap = np.inf if (self.program.rank == RANKS["count"]).any() else _SKETCH_GAP
-        x = self.master(counts_only, gap)(np.inf, self.seconds_left()).x
-        return None if x is None else np.where(self.program.binary, x > _SKETCH_ON_FROM, x)
+        """A quick point, which is not proven and need not be feasible."""
+        return self.master(self.program, ROUGH_GAP)(np.inf, self.seconds_left()).x
 
     def complete(self, binaries: np.ndarray) -> ConeSolution:
         """The best plan with the binaries as in this point; deferred ones are rounded as needed."""
+        bound = -np.inf
         while True:
             solution = self._solve_whole(binaries)
+            bound = max(bound, solution.bound)
             if solution.outcome != "solved":
                 return solution
             stuck, nearer = unroundable(self.program, solution.x)
             if not len(stuck):
-                return solution
+                return replace(solution, bound=bound)
             self.program.binary[stuck] = True
             binaries = solution.x.copy()
             binaries[stuck] = nearer
@@ -67,6 +61,7 @@ class Search:
     def close_gap(self, best: ConeSolution | None, bound: float, gap: float) -> Outcome:
         gap = max(gap, _LEAST_GAP)
         propose = self.master(self.program, gap / 2)
+        bound = max(bound, best.bound) if best else bound
         tried: set[bytes] = set()
         repeats, out_of_time = 0, False
         while True:
@@ -82,19 +77,28 @@ class Search:
                 repeats += choice in tried
                 tried.add(choice)
                 if repeats:
-                    cut_off(self.program, proposal.x, 1e-7 * self.program.unit)
+                    self._cut_off(proposal.x)
                 solution = self.complete(proposal.x)
                 if solution.objective < (np.inf if best is None else best.objective):
                     best = solution
             if proposal.outcome == "failed" or repeats > _MOST_REPEATS:
                 return Outcome("failed", best, bound)
 
+    def _cut_off(self, x: np.ndarray) -> None:
+        program = self.program
+        duals = separating(program.cones, x, 1e-7 * program.unit)
+        program.hints.append(program.hint(np.pad(duals, (len(program.rows()) - len(duals), 0))))
+
     def _solve_whole(self, binaries: np.ndarray | None) -> ConeSolution:
         while True:
             # A choice of binaries that came just in time still gets its plan.
             seconds = self.seconds_left() if binaries is None else np.inf
             solution = solve_cone(self.program, binaries, seconds)
-            cut_along_duals(self.program, solution.duals["cones"])
+            hint = self.program.hint(np.concatenate(list(solution.duals.values())))
+            if binaries is None:
+                self.program.root_hint = hint
+            else:
+                self.program.hints.append(hint)
             if solution.outcome != "solved" or not self.add_violated_rows(solution.x):
                 return solution
 
