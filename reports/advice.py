@@ -42,7 +42,7 @@ def _toml(value: Any, bare: bool = False) -> str:
         return "{" + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + "}"
     if isinstance(value, str):
         return value if bare else json.dumps(value) if "'" in value else f"'{value}'"
-    return f"{value:.12g}" if isinstance(value, float) else json.dumps(value)
+    return f"{value:.6g}" if isinstance(value, float) else json.dumps(value)
 
 
 def _change(change: dict[str, Any]) -> str:
@@ -62,7 +62,7 @@ def _mend(results: Results) -> Iterator[str]:
     yield first
     yield from (f"or {other}" for other in others)
     checked, failing = len(mend["checked_periods"]), mend["failing_periods"]
-    which = count(failing, "failing period")
+    which = "failing period" if failing == 1 else count(failing, "failing period")
     which = f"the {which}" if checked == failing else f"the worst {checked:,} of the {which}"
     how = "solving and probing" if mend["on_plant"] else "solving"
     rough = " The search ran out of time, so less may do." * (not mend["complete"])
@@ -96,10 +96,13 @@ def _steps(results: Results) -> Iterator[str]:
     if _fallbacks(results) and summary.get("timed_out_windows"):
         yield "Raise scheduler.time_limit_s."
     outages = summary.get("outages") or {}
-    if outages.get("count") and outages["critical_survived"]["failures"] < outages["count"]:
+    lost = outages.get("count") and outages["critical_survived"]["failures"] < outages["count"]
+    longest_h = results.outages["observed_h"].max()
+    if lost and longest_h > results.settings["scheduler"].get("critical_hours", 0):
         yield (
-            "To carry the critical load through an outage, set scheduler.critical_hours to the "
-            "outage's length: the plan then keeps enough energy, or says what is missing."
+            "To carry the critical load through an outage, set scheduler.critical_hours to its "
+            f"length, here up to {words.number(longest_h)}. The plan then keeps enough energy, or "
+            "says what is missing."
         )
     if "mend" in summary and not summary["mend"] and summary.get("exposed_periods"):
         yield "No change is needed for the periods after an outage: the plan recharges by itself."

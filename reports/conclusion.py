@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from reports import audit, layout, statistics, words
+from reports import audit, evidence, layout, statistics, words
 from reports.results import Results
 from reports.units import Units
 from reports.words import count, percent
@@ -83,7 +83,7 @@ def _promise(results: Results) -> Conclusion:
     if results.settings["scheduler"].get("security") == "none":
         plain = 'with scheduler.security = "none" the plan makes no provision for losing the grid'
         if results.kind != "schedule":
-            plain += f", and {_insecure(summary)}"
+            plain += f", and {_insecure(results)}"
         return Conclusion("unsure", "Ordinary operation", plain)
     lacking = summary.get("periods_without_guarantee", 0)
     total = len(results.periods) * summary.get("runs_done", 1)
@@ -100,7 +100,9 @@ def _promise(results: Results) -> Conclusion:
     verdict, risk = summary["verdict"], percent(summary["risk"])
     if summary.get("exposed_periods") or (lacking and not summary.get("outages")):
         label = "Broken" if verdict == statistics.BROKEN else "Not guaranteed"
-        return Conclusion("bad", label, f"{_no_plan(results)} in {some}, and {_insecure(summary)}")
+        seen = evidence.overall(results)["failures"]
+        text = f"{_no_plan(results)} in {some}, {'and' if seen else 'though'} {_insecure(results)}"
+        return Conclusion("bad", label, text)
     if verdict == statistics.BROKEN:
         where = ""
         if broken := summary.get("broken_periods"):
@@ -110,7 +112,7 @@ def _promise(results: Results) -> Conclusion:
     if not summary.get("complete", True):
         return Conclusion("unsure", "Unfinished", f"the {results.kind} did not reach its end")
     if verdict != statistics.HOLDS:
-        text = f"{_insecure(summary)}, but the sample cannot show that the risk is within {risk}"
+        text = f"{_insecure(results)}, but the sample cannot show that the risk is within {risk}"
         return Conclusion("unsure", "Not enough evidence", text)
     if lacking:
         text = f"the site rides through the loss of the grid, but {some} had no guarantee"
@@ -125,9 +127,8 @@ def _no_plan(results: Results) -> str:
     return "the site cannot be secured against losing the grid"
 
 
-def _insecure(summary: dict[str, Any]) -> str:
-    found = summary.get("probe_insecure") or summary.get("insecure") or {}
-    if not found.get("events"):
+def _insecure(results: Results) -> str:
+    if not (found := evidence.overall(results))["events"]:
         return "no islanding was simulated"
     share = percent(found["share"]) if found["failures"] else "none"
     return f"{share} of the simulated islandings broke a limit"

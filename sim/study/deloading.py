@@ -63,7 +63,7 @@ def run(lab: Lab) -> Experiment:
 
 def _changes(lab: Lab, share: float | None) -> dict[str, float | None]:
     keys = {"deloading_max": MOST} | ({} if share is None else {"deloading_fixed": share})
-    sites = lab.base.settings.renewable
+    sites = (lab.base.stated or lab.base.settings).renewable
     return {f"renewable.{site.name}.{key}": value for site in sites for key, value in keys.items()}
 
 

@@ -19,7 +19,9 @@ def run(lab: Lab) -> Experiment:
         f"every period under {lab.test_draws:,} fresh error draws, on a lossless feeder and on the "
         "AC feeder. A paper plan's cost leaves out the losses, and a secure plan's includes them. "
         "A secure plan is made for the feeder that it runs on. "
-        "The risk and the radius are then varied one at a time."
+        "The risk and the radius are then varied one at a time. The paper bounds a battery's "
+        "energy at the forecast alone, so a battery that is to absorb the errors may run empty or "
+        "full whatever the radius; the last column shows how often it does in the worst period."
     )
     title = "The paper's formulation against secure"
     experiment = Experiment("formulations", title, method, published=False)
@@ -69,16 +71,23 @@ def _add_finding(
     experiment: Experiment, lab: Lab, variant: Variant, plant: str, kept: bool
 ) -> None:
     def decide() -> tuple[Answer, str]:
-        insecure = lab.test(variant, plant)["insecure"]
+        test = lab.test(variant, plant)
+        insecure = test["insecure"]
         within = lab.within_risk(insecure, variant.risk)
+        why = f" In that period a battery runs empty or full in {_exhausted(test):.2%} of draws."
         return within if kept else negate(within), (
             f"{insecure.mean():.2%} of islandings are insecure, and {insecure.max():.2%} in the "
             f"worst period, at a risk of {variant.risk:.3g}."
-        )
+        ) + why * bool(_exhausted(test) > max(insecure.max() / 2, variant.risk / 2))
 
     name = variant.scenario.settings.scheduler.formulation
     verb = "keeps every period within" if kept else "exceeds"
     experiment.find(f"On the {PLANTS[plant]} feeder, {name} {verb} the risk.", [variant], decide)
+
+
+def _exhausted(test: pd.DataFrame) -> float:
+    """In the worst period, the share of draws that ask a battery for more than its energy."""
+    return test["battery_energy"][test["insecure"].idxmax()]
 
 
 def _add_sweep(experiment: Experiment, lab: Lab, key: str, values: Sequence[float]) -> None:
@@ -88,9 +97,11 @@ def _add_sweep(experiment: Experiment, lab: Lab, key: str, values: Sequence[floa
         row = {"Formulation": name, "Plant": PLANTS[plant], key.capitalize(): value}
         row |= {"Status": variant.status, "Cost ($)": round(variant.cost, 2)}
         if variant.plan:
-            insecure = lab.test(variant, plant)["insecure"]
+            test = lab.test(variant, plant)
+            insecure = test["insecure"]
             row["Insecure (%)"] = percent(insecure.mean())
             row["Worst period (%)"] = percent(insecure.max())
+            row["Battery empty or full then (%)"] = percent(_exhausted(test))
             point = {"insecure_percent": percent(insecure.mean()), "cost": variant.cost}
             points.append(point | {"case": f"{name}, {PLANTS[plant]}", key: value})
         rows.append(row)

@@ -145,7 +145,8 @@ class Lab:
 
 
 def _published_model(scenario: Scenario) -> Changes:
-    free = [site for site in scenario.settings.renewable if site.deloading_fixed is not None]
+    stated = scenario.stated or scenario.settings
+    free = [site for site in stated.renewable if site.deloading_fixed is not None]
     return {
         "scheduler.formulation": "paper",
         "scheduler.security": "full",

@@ -166,3 +166,16 @@ def test_the_studies_give_the_reference_costs():
         *deloading.run(lab).data["deloading"]["Cost ($)"],
     ]
     assert costs == pytest.approx([732.90, 942.57, 949.11, 1025.18, 1045.04, 949.11], rel=0.0015)
+
+
+def test_the_papers_battery_can_run_empty_whatever_the_radius():
+    # The paper bounds stored energy at the forecast alone. This battery is the only recourse, with
+    # 0.95 × 0.02 MWh to give against an error of 0.02 MW: it runs empty beyond 0.95 σ, in 17.1%.
+    battery = {"name": "b", "power_mw": 1, "energy_max_mwh": 1, "initial_mwh": 0.02}
+    wind = {"name": "w", "capacity_mw": 1, "forecast_mw": 0.4, "error_std_fraction": 0.05}
+    tables = {"time": {"horizon_hours": 1}, "grid": {"price_per_mwh": 20}, "load": {"mw": 0.4}}
+    scenario = load_scenario(tables | {"battery": [battery], "renewable": [wind]})
+    lab = Lab(scenario, QUICK)
+    for radius in (0.01, 0.1):
+        [period] = lab.test(lab.solve({"uncertainty.radius": radius})).itertuples()
+        assert period.battery_energy == pytest.approx(0.171, abs=0.025)
