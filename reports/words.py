@@ -113,7 +113,7 @@ STATUSES = {
     "infeasible": "infeasible",
     "solver_error": "solver error",
 }
-OUTCOMES = {"seamless": "Seamless", "shedding": "Survived with shedding", "blackout": "Blackout"}
+OUTCOMES = {"seamless": "Seamless", "shedding": "With load shed", "blackout": "Blackout"}
 
 
 def missing(value: Any) -> bool:

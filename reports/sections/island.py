@@ -68,7 +68,7 @@ def outage_sentence(results: Results) -> str:
     lost_mwh = round(found["energy_not_served_mwh"]["total"], 5)
     seamless, carried = found["seamless"], found["critical_survived"]
     text = (
-        f"{seamless['failures']:,} of {count(found['count'], 'outage')} began seamlessly "
+        f"{seamless['failures']:,} of {count(found['count'], 'outage')} were seamless "
         f"({percent(seamless['share'])}, interval {words.interval(seamless)}). "
         f"Energy not served came to {Units.of(results).amount(lost_mwh, 'MWh')}."
     )

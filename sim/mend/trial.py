@@ -10,7 +10,8 @@ import pandas as pd
 from scenarios import InputError, override
 from scenarios.scenario import Scenario
 from scheduler import Scheduler
-from scheduler.inputs import Forecast
+from scheduler.inputs import Forecast, State
+from scheduler.plan import Plan
 from sim.events import calibrate
 from sim.events.probes import Prober
 from sim.events.step import Step
@@ -20,7 +21,7 @@ from sim.weather.provider import Weather, make_weather
 
 ROUGH_GAP = 0.2
 """Any plan that keeps the promise will do, however dear."""
-SHED_SHARE = 1e-6
+SHED_SHARE, SPENT_SHARE = 1e-6, 0.02
 
 
 class OutOfTimeError(Exception):
@@ -73,6 +74,8 @@ class Trials:
             if plan.solve.timed_out:
                 raise OutOfTimeError
             return False
+        if _lives_on_its_charge(changed, state, plan):
+            return False
         return not window.on_plant or _holds(changed, Step(window.first, state, plan, weather))
 
     def _forecast(self, weather: Weather, window: Window) -> Forecast:
@@ -88,6 +91,13 @@ class Trials:
                 firsts = [getattr(each, name)[:1] for each in fresh]
                 joined[name] = np.concatenate([*firsts, values[len(fresh) :]])
         return replace(forecast, lag_covariance=None, **joined)
+
+
+def _lives_on_its_charge(scenario: Scenario, state: State, plan: Plan) -> bool:
+    """A window that is secure only by running the batteries down could not be repeated."""
+    targets_mwh = [battery.target_mwh for battery in scenario.settings.battery]
+    kept_mwh = np.minimum(state.battery_mwh, targets_mwh).sum()
+    return bool(plan.battery_mwh[-1].sum() < (1 - SPENT_SHARE) * kept_mwh)
 
 
 def _holds(scenario: Scenario, step: Step) -> bool:

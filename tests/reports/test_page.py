@@ -110,7 +110,7 @@ def test_a_campaign_with_no_events(saved):
 def test_a_campaign_shows_outages_and_both_models(saved):
     page, outages = prose(saved("campaign")), pd.read_csv(saved("campaign") / "outages.csv")
     seamless = (outages.outcome == "seamless").sum()
-    assert f"{seamless} of 4 outages began seamlessly" in page.header
+    assert f"{seamless} of 4 outages were seamless" in page.header
     assert f"carried through {outages.critical_survived.sum()} of them" in page.header
     assert "with the scheduler's linear ramps" in page.header
     assert "From run 0 alone" in page.text

@@ -13,7 +13,8 @@ from tests.reports.folders import change_summary, prose, summary_of
 from tests.sim.mend.test_mend import site
 
 HALF_SHED = {"load.shed_to_secure": True, "battery.b.power_mw": 0.5}
-FARM = {"currency": "NOK", "load.mw": 0.03, "grid.price_per_mwh": 800}
+FARM = {"currency": "NOK", "load.mw": 0.03, "battery.b.power_mw": 0.1, "grid.price_per_mwh": 800}
+FARM |= {"battery.b.energy_max_mwh": 0.1, "battery.b.initial_mwh": 0.05}
 
 
 @pytest.fixture
@@ -47,7 +48,8 @@ def test_a_sweep_does_not_count_a_value_that_sheds_as_holding(printed):
     lines = printed("campaign", HALF_SHED, *options).splitlines()
     assert "HOLDS FOR 1 OF 2 VALUES, AND SHEDS LOAD" in lines[0]
     rows = {line.split()[0]: line.split()[1:4] for line in lines if line}
-    assert rows["0.5"] == ["sheds", "load", "1.000"] and rows["2"][:2] == ["holds", "0.000"]
+    assert rows["0.5"][:2] == ["sheds", "load"] and rows["2"][:2] == ["holds", "0.000"]
+    assert float(rows["0.5"][2]) == pytest.approx(1, abs=0.005)
     assert "Cheapest value that held 2 " in prose(Path("out")).header
 
 

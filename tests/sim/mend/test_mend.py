@@ -43,7 +43,7 @@ CASES = {
         site(power_mw=0.5, rating_mva=0.6),
         {"battery.b.power_mw": near(1), "battery.b.rating_mva": near(1.2)},
     ),
-    "inertia": (site(inertia_max_s=5), {"battery.b.inertia_max_s": near(6.25)}),
+    "inertia": (site(inertia_max_s=1), {"battery.b.inertia_max_s": near(6.2)}),
     "five minutes of charge": (site(initial_mwh=0.01), {"battery.b.initial_mwh": near(1 / 11.4)}),
     "grid forming": (site(grid_forming=False), {"battery.b.grid_forming": True}),
     "a pair": (
