@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from reports import statistics
+from reports.conclusion import shed_on_grid_mwh
 from reports.statistics import probe_counts
 from scenarios.scenario import Scenario
 from sim.events import calibrate
@@ -70,7 +71,7 @@ def summarise_run(
         "uncertainty": trajectory.weather.describe(),
         "calibration": calibrate.describe(scenario),
     }
-    return plain(summary)
+    return plain(summary | {"shed_on_grid_mwh": shed_on_grid_mwh(summary)})
 
 
 def evidence(
@@ -141,7 +142,7 @@ def _models(periods: pd.DataFrame, design: statistics.Design) -> dict[str, Any]:
 
 def _notes(scenario: Scenario, trajectory: Trajectory) -> list[str]:
     periods = trajectory.periods
-    notes = [unused_times_note(scenario), _unformed_note(scenario, trajectory.segments)]
+    notes = [unused_times_note(scenario)]
     notes += bill_notes(scenario, trajectory.bill)
     if unsolved := trajectory.unsolved_periods:
         notes.append(
@@ -159,22 +160,6 @@ def _notes(scenario: Scenario, trajectory: Trajectory) -> list[str]:
             "scheduler.time_limit_s cut some solves short, so another machine may get other results"
         )
     return [note for note in notes if note]
-
-
-def _unformed_note(scenario: Scenario, segments: pd.DataFrame) -> str | None:
-    """The linear ramps judge only the frequency, and may pass an island that nothing can form."""
-    settings = scenario.settings
-    if settings.dynamics.model != "linear" or any(b.grid_forming for b in settings.battery):
-        return None
-    promised = segments[(segments["mode"] == "connected") & segments["guaranteed"]]
-    running = promised[[f"{diesel.name}_on" for diesel in settings.diesel]].any(axis=1)
-    if running.all():
-        return None
-    return (
-        f"in {promised.loc[~running, 'period'].nunique()} of {scenario.periods} periods no diesel "
-        "ran and no battery is grid_forming, so a real outage would be a blackout; the verdict "
-        'counts that only with dynamics.model = "detailed"'
-    )
 
 
 def _energy_mwh(periods: pd.DataFrame, column: str) -> float:

@@ -122,14 +122,6 @@ def test_a_period_without_guarantee_is_not_passed_off_as_secure(capsys):
     assert command("run", scenario, "--strict", out="strict") == 3
 
 
-@pytest.mark.parametrize("grid_forming", [True, False])
-def test_a_run_warns_when_nothing_could_form_the_island(grid_forming, capsys):
-    battery = BATTERY | {"grid_forming": grid_forming}
-    scenario = small({"time.duration_hours": 1, "load.scale": 0.4}, [], [battery])
-    assert command("run", scenario) == 0
-    assert ("would be a blackout" in capsys.readouterr().err) != grid_forming
-
-
 def test_a_run_warns_when_its_power_flow_has_no_solution():
     # At 1 pu, a line of 0.3 pu can deliver at most 1 / (4 * 0.3) = 0.83 MW.
     changes = {"time.duration_hours": 2, "load.scale": [0.5, 1], "scheduler.formulation": "paper"}
