@@ -3,7 +3,7 @@
 Every fit and forecast reads the record through `Record.seen_at`, which hides the future.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -21,6 +21,9 @@ RECENT_DAYS = 8
 LONG_HISTORY_DAYS = 14
 FITTED_LEADS = 9
 MOST_PATHS = 500
+# Of the variance that later measurements will reveal. With it, a plan is ready for news of about
+# one standard deviation; with all of it, diesels would run against a calm that is hours off.
+HEDGED_SHARE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,8 +123,12 @@ class Forecaster:
         self._later = lru_cache(maxsize=1)(self._fit_later)
         self.trial = lru_cache(maxsize=None)(self._trial)
 
-    def outlook(self, period: int, count: int, samples: int = 0) -> Outlook:
-        """For the window that starts at `period`, in each site's own unit."""
+    def outlook(self, period: int, count: int, samples: int = 0, rolling: bool = False) -> Outlook:
+        """For the window that starts at `period`, in each site's own unit.
+
+        In a `rolling` run, a later period will be planned again from a fresh measurement. Its
+        spread is then that of a first period, with a share of what that measurement will reveal.
+        """
         today = period - period % self.day
         first, later = self._first(today), self._later(self._last_refit(today))
         seen = self._record.seen_at(period, min(self._behind, RECENT_DAYS * self.day), ahead=count)
@@ -136,7 +143,12 @@ class Forecaster:
             np.array([fit.model.spread_weights for fit in fits]),
             first.model.rests,
         )
-        mean, spread = model.predict(seen, cases_at(seen, np.full(count, now), np.arange(count)))
+        cases = cases_at(seen, np.full(count, now), np.arange(count))
+        mean, spread = model.predict(seen, cases)
+        if rolling:
+            near = replace(model, spread_weights=first.model.spread_weights).predict(seen, cases)[1]
+            revealed = np.maximum(spread[1:] ** 2 - near[1:] ** 2, 0)
+            spread[1:] = np.sqrt(spread[1:] ** 2 - (1 - HEDGED_SHARE) * revealed)
         correlation = np.array([fit.correlation for fit in fits])
         lag = later.lag_correlation(correlation, leads)
         new = seen.unforecast & (first.cases < NEW_FOR_DAYS * self.day) | np.isnan(mean).any(axis=0)

@@ -84,7 +84,7 @@ class Simulation:
     def _forecasts(self) -> Process:
         for period in range(self._scenario.periods):
             yield self._clock.at(period * self._step, Phase.FORECAST)
-            self._forecast = self._weather.forecast(period)
+            self._forecast = self._weather.forecast(period, rolling=True)
             self._ask_for_plan()
 
     def _scheduling(self) -> Process:

@@ -20,8 +20,8 @@ from sim.plant.steering import NEGLIGIBLE_MW, Sink, Steering, hold_export_limit
 from sim.weather.conditions import Conditions
 
 ROUNDING_MW = 1e-5
-LEAST_GUARD = 1e-4
-"""Kept from the window's edges on a feeder with losses, as a share of the load."""
+LOSS_GUARD = 0.005
+"""Kept from the window's edges for the error in the controller's losses, as a share of them."""
 
 
 @dataclass(frozen=True)
@@ -98,11 +98,10 @@ def secure_window(scenario: Scenario, plan: Plan, seen: Conditions) -> Window:
 
 def _guard_mw(scenario: Scenario, plan: Plan) -> float:
     """It spends half of the risk, and leaves the rest for forecast errors and the handover."""
-    site, keys = site_of(scenario), scenario.settings.uncertainty
+    keys = scenario.settings.uncertainty
     std_mw = np.sqrt(plan.forecast.covariance[0, RESIDUAL_ERROR, RESIDUAL_ERROR])
-    load_mw = abs(plan.forecast.load_scale[0] @ site.group_mw)
     multiplier = tail_multiplier(keys.method, keys.risk / 2, plan.forecast.radius)
-    return float(multiplier * std_mw + LEAST_GUARD * load_mw * (site.feeder.nodes > 1))
+    return float(multiplier * std_mw + LOSS_GUARD * abs(plan.loss_mw[0]))
 
 
 def _held_mw(plan: Plan, period: int, window: Window) -> Range:

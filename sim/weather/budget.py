@@ -74,8 +74,9 @@ class Budget:
         values = np.stack([s.window_within(period, count, substeps) for s in self._fine.values()])
         shapes = values - values.mean(axis=2, keepdims=True)
         sources[:, which[:, None], which] += np.einsum("its,jts->tij", shapes, shapes) / substeps
-        own = (each.window_within(period, count) for each in self._fine.values())
-        return sum(np.sqrt(np.mean(self._drift(each) ** 2, axis=1)) for each in own) ** 2
+        back = min(period, 1)
+        own = (each.window_within(period - back, count + back) for each in self._fine.values())
+        return sum(np.sqrt(np.mean(self._drift(each)[back:] ** 2, axis=1)) for each in own) ** 2
 
     def _drift_variance(
         self, past: Record | None, mean_mw: np.ndarray, sources: np.ndarray, last_mw: np.ndarray

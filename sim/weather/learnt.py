@@ -45,11 +45,11 @@ class LearntErrors:
         if self._keys.radius == "auto" and not starts_unaided(record):
             self._refuse_short_validation()
 
-    def overlay(self, outlook: Outlook, period: int) -> Outlook:
+    def overlay(self, outlook: Outlook, period: int, rolling: bool) -> Outlook:
         """`outlook` with the learnt moments in place, independent of all other errors."""
         errors, columns, unit_mw = self._errors, self._columns, self._unit_mw
         draws = 0 if outlook.samples is None else len(outlook.samples)
-        learnt = self._forecaster.outlook(period, len(outlook.mean), draws)
+        learnt = self._forecaster.outlook(period, len(outlook.mean), draws, rolling)
 
         def replaced(stated: np.ndarray, shares: np.ndarray) -> np.ndarray:
             matrix, shares = stated.copy(), shares[:, columns[:, None], columns]

@@ -25,7 +25,8 @@ def live_forecast(scenario: Scenario, period: int, last_mw: np.ndarray) -> Forec
     if keys.distribution == "bootstrap":  # which would put drawn readings in place of the real ones
         keys = keys.model_copy(update={"distribution": "gaussian"})
     settings = settings.model_copy(update={"time": time, "uncertainty": keys})
-    return _LiveWeather(replace(scenario, settings=settings), period, last_mw).forecast(period)
+    weather = _LiveWeather(replace(scenario, settings=settings), period, last_mw)
+    return weather.forecast(period, rolling=True)
 
 
 class _LiveWeather(Weather):

@@ -43,12 +43,16 @@ class Weather:
         """Whether some meter gives the same measured values in every run and probe."""
         self.course = lru_cache(maxsize=2)(self._course)
 
-    def forecast(self, period: int) -> Forecast:
-        """For the window that starts at `period`, from what is known as it starts."""
+    def forecast(self, period: int, *, rolling: bool = False) -> Forecast:
+        """For the window that starts at `period`, from what is known as it starts.
+
+        `rolling` says that only its first period will be applied, which `secure` makes use of.
+        """
         scenario, count = self._scenario, self._scenario.window_periods(period)
         outlook, load = self._stated.outlook(period, count), self._stated.load
         if self._learnt:
-            outlook = self._learnt.overlay(outlook, period)
+            secure = scenario.settings.scheduler.formulation == "secure"
+            outlook = self._learnt.overlay(outlook, period, rolling and secure)
         renewable_mw = np.clip(outlook.mean[:, :-1], 0, self._stated.capacity_mw)
         load_scale, load_mw = load.stated(period, count), outlook.mean[:, -1]
         if not np.array_equal(load_scale @ load.group_mw, load_mw):

@@ -42,6 +42,7 @@ def test_the_paper_example_is_the_reference_case(paper, shared_cases):
     assert differences(paper, load_scenario(shared_cases / "paper33" / "scenario.toml")) == []
     assert differences(paper, load_scenario("secure33")) == [
         "name: paper33 against secure33",
+        "load.fluctuation_fraction: 0.0 against 0.005",
         "scheduler.formulation: paper against secure",
         "plant.power_flow: linear against ac",
     ]

@@ -126,7 +126,7 @@ def test_a_missing_last_measurement_leaves_the_first_period_unsharpened():
 def test_solar_has_no_spread_and_no_output_at_night():
     sky = make_weather(dated(*solar(11), 10, distribution="bootstrap"))
     learnt, night = sky.forecast(0), [*range(7), *range(18, 24)]
-    assert not learnt.covariance[night].any()
+    assert not learnt.covariance[night, :2].any()
     assert not learnt.renewable_mw[night].any()
     assert not actuals(sky, 24)[night].any()
     assert (learnt.covariance[7:18, 0, 0] > 0).all()
