@@ -12,6 +12,8 @@ from reports.units import Units
 from reports.words import count, percent
 
 MOST_LIMITS = 4
+IMPLIED_BY = {"nadir": "reserve_up", "zenith": "reserve_down"}
+"""With too little reserve the frequency is never arrested, so its nadir goes without saying."""
 
 
 def what_to_do(results: Results) -> list[str]:
@@ -151,7 +153,10 @@ def _missing(results: Results) -> list[str]:
     """The commonest first."""
     gaps = results.shortfalls.groupby(["limit", "unit"])["amount"].agg(["size", "max"])
     units, texts = Units.of(results), []
+    short = set(results.shortfalls["limit"])
     for (limit, unit), most in gaps.sort_values("size", ascending=False)["max"].items():
+        if IMPLIED_BY.get(limit) in short:
+            continue
         amount = f" (by up to {units.amount(most, unit)})" * (limit != "grid_forming")
         texts.append(f"{words.shortfall_name(limit)}{amount}")
     return texts

@@ -14,7 +14,7 @@ from reports.words import number, percent
 MOST_EVENTS = 40
 BASES = {
     "runs": "They allow for the events of one run being alike.",
-    "states": "They speak of the states that were visited; other weather may lead to others.",
+    "states": "They cover the states that were reached. Other weather may lead to other states.",
     "hours": "They allow for neighbouring hours of measured weather being alike.",
 }
 

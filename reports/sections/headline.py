@@ -23,7 +23,7 @@ def promise(results: Results) -> str:
         f"In every period, at most a {percent(results.summary['risk'])} chance that "
         f"losing the grid takes the frequency more than {limits['deviation_limit_hz']:g} Hz from "
         f"{limits['nominal_hz']:g} Hz, changes it faster than {limits['rocof_limit_hz_per_s']:g} "
-        "Hz/s, or needs more reserve than there is."
+        "Hz/s, needs more reserve than there is, or leaves nothing able to carry the island."
     )
 
 

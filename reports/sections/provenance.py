@@ -23,7 +23,7 @@ DISTRIBUTIONS = {
     "bootstrap": "resampled measured",
 }
 LEFT_OUT = (
-    "Faults, voltage transients, unbalance, and a device failing as the grid drops. The whole "
+    "Faults, fast voltage transients, unbalance, and a device failing as the grid drops. The whole "
     "microgrid has one frequency. This is a simulation, not a site test."
 )
 MOMENTS = {
@@ -52,9 +52,8 @@ def solver(results: Results) -> Section:
     if results.kind == "campaign":
         text += f" All runs together spent {number(summary.get('solve_seconds'))} s solving."
     if cut := summary.get("timed_out_windows"):
-        text += (
-            f" The clock cut {count(cut, 'solve')} short, so another machine may get other results."
-        )
+        text += f" The time limit stopped {count(cut, 'solve')}."
+        text += " A faster or slower machine may therefore get other results."
     groups = windows.groupby(["status", "plan_source"], sort=False)
     times, gaps = groups["solve_seconds"], groups["gap"].max()
     columns = [
@@ -77,7 +76,7 @@ def forecast_errors(results: Results) -> Section:
         f"covariance {MOMENTS.get(moments, moments)}. "
     )
     if found.get("replayed"):
-        text += "The plant replayed measured renewable output."
+        text += "The plant replayed the measured series."
     elif results.kind != "schedule":
         drawn = found.get("distribution", "")
         text += f"The plant drew {DISTRIBUTIONS.get(drawn, drawn)} errors."

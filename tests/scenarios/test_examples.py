@@ -15,23 +15,33 @@ from sim.cli import main
 TUTORIAL = Path(__file__).parents[2] / "docs" / "tutorial.md"
 
 
+FILES = {"csv": "export.csv", "matlab": "feeder.m"}
+
+
 def test_the_tutorial_works_as_written(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    scenario = Path("site/scenario.toml")
+    scenario, printed, warnings = Path("site/scenario.toml"), "", ""
     for kind, text in re.findall(r"```(\w+)\n(.*?)```", TUTORIAL.read_text("utf-8"), re.DOTALL):
         if kind == "sh":
-            words = shlex.split(text)[1:]
-            assert main(words + ["--no-report", "--strict"] * (words[0] == "run")) == 0
-        elif kind == "csv":
-            Path("site/export.csv").write_text(text, encoding="utf-8")
+            for _, *words in map(shlex.split, text.splitlines()):
+                options = {"run": ["--no-report", "--strict"], "schedule": ["--no-report"]}
+                assert main(words + options.get(words[0], [])) == 0
+                printed, errors = capsys.readouterr()
+                warnings += errors
+        elif kind == "text":
+            # Figures may move within the solver's gap; the words may not.
+            shown, real = (re.findall("[A-Za-z_]+", each) for each in (text, printed))
+            assert " ".join(shown) in " ".join(real)
+        elif kind in FILES:
+            Path("site", FILES[kind]).write_text(text, encoding="utf-8")
         else:
             edited = tomllib.loads(scenario.read_text("utf-8")) | tomllib.loads(text)
             scenario.write_text(tomli_w.dumps(edited), encoding="utf-8")
-    assert "filled 1 gap (row 4)" in capsys.readouterr().err
+    assert "filled 1 gap (row 4)" in warnings
     assert main(["check", "site/results", "--json"]) == 0
     series = json.loads(capsys.readouterr().out)["series"]
     assert series["grid.price_per_mwh"] == pytest.approx([61.2, 28.2, -4.8])
-    assert series["renewable.solar.forecast_mw"] == pytest.approx([0.1185, 0.139, 0.1512])
+    assert series["renewable.pv.forecast_mw"] == pytest.approx([0.2963, 0.3475, 0.378])
 
 
 @pytest.mark.parametrize("example", ["cigre_mv", "lv60"])
