@@ -53,7 +53,7 @@ class Promise:
     Where load trips with the breaker, the export's may be negative: a least import.
     """
     set_by: tuple[str, ...]
-    """The limit that sets it: `rocof`, `nadir` or `reserve`."""
+    """The limit that sets it: `rocof`, `nadir`, `reserve`, `overload` or `voltage`."""
     worst_mw: np.ndarray
     """The largest such exchange that the schedule expects within its risk."""
     rocof_hz_per_s: np.ndarray

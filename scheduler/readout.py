@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from scheduler.leeway import within_electrical_limits
 from scheduler.model.controls import mvar_per_mw
 from scheduler.model.core import DIRECTIONS, DOWN, UP, Affine, ScheduleModel
 from scheduler.model.frequency import first_slope_limit_hz_per_s
@@ -47,6 +48,7 @@ def read_plan(window: Window, solution: ConeSolution, solve: Solve) -> Plan:
         std_mw = model.spread.of(model.variables["import_per_error"].value[:, None])[:, 0]
     worst_mw = {UP: high_mw, DOWN: -low_mw}
     promises = [_promise(model, way, worst_mw[way]) for way in DIRECTIONS]
+    promises, batteries = within_electrical_limits(window, promises, batteries)
     shortfalls = read_shortfalls(window)
     promised = model.guards or model.state.islanded
     return Plan(

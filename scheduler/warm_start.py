@@ -7,6 +7,7 @@ import numpy as np
 from scheduler.inputs import Forecast
 from scheduler.model.core import ScheduleModel
 from scheduler.program import Hint
+from scheduler.watch import Steps
 from scheduler.window import Watched, Window
 
 _CHOICES = ("diesel.on", "importing", "battery.charging", "tariff.exporting")
@@ -20,7 +21,7 @@ class WarmStart:
     point: np.ndarray
     """[period, control, 1 + error]: each control's mean, then its slopes in every error."""
     watched: Watched
-    stepped: np.ndarray
+    steps: Steps
     root_hint: Hint
 
     @classmethod
@@ -38,13 +39,13 @@ class WarmStart:
             choices,
             point,
             window.binding(),
-            window.near_overload(),
+            window.first_step.binding(window.feeder),
             window.program.root_hint or {},
         )
 
     def window_for(self, model: ScheduleModel) -> Window:
         periods = self._periods(model.forecast)
-        window = Window(model, self.watched, self.point[periods], self.stepped[periods])
+        window = Window(model, self.watched, self.point[periods], self.steps.moved(periods))
         # Nearly every constraint runs period by period. One that does not only gets a poor hint.
         window.program.root_hint = {
             key: duals.reshape(len(self.point), -1)[periods].ravel()

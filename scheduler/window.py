@@ -11,16 +11,15 @@ from scheduler.model.build import add_feeder
 from scheduler.model.commitment import likeness
 from scheduler.model.controls import Controls
 from scheduler.model.core import DOWN, UP, ScheduleModel
-from scheduler.model.island_sources import add_first_step_limits, first_step_loading
 from scheduler.model.network import LIMITS, Allowance, add_network_limit, limit_excess
 from scheduler.program import Program
+from scheduler.watch import FirstStepWatch, Steps
 
 Watched = dict[str, set[int]]
 """For each kind of network limit, the nodes whose rows are in the model."""
 
 _PRICED = ("balance", "inertia", "slow_reserve", "fast_reserve", "exchange.window")
 _ROW_TOLERANCE = 1e-6
-_NEAR_RATING = 0.93
 _EXCHANGE_ALLOWANCE = 5e-4
 _NETWORK_ALLOWANCE = 4e-4
 _ERROR_LOSS_SAFETY = 1.25
@@ -34,13 +33,13 @@ class Window:
         model: ScheduleModel,
         watched: Watched | None = None,
         point: np.ndarray | None = None,
-        stepped: np.ndarray | None = None,
+        steps: Steps | None = None,
     ) -> None:
-        """The last window gives `point`, a guess at the controls and their slopes, and `stepped`,
-        the periods that need the limits on an islanding's first step."""
-        self._stepped = np.zeros(model.periods, dtype=bool) if stepped is None else stepped
+        """The last window gives `point`, a guess at the controls and their slopes, and `steps`,
+        where it needed the limits on an islanding's first step."""
         self.model = model
         self.controls = Controls(model)
+        self.first_step = FirstStepWatch(model, self.controls, steps or Steps())
         self.watched = {limit: set((watched or {}).get(limit, ())) for limit in LIMITS}
         self.allowance = Allowance.none(model.periods)
         unit_mw = model.size_mw / max(len(model.scenario.device_nodes), 5)
@@ -63,11 +62,12 @@ class Window:
         for limit, amount in excess.items():
             amount[:, list(self.watched[limit])] = -np.inf
             new[limit] = set(amount.argmax(axis=1)[amount.max(axis=1) > _ROW_TOLERANCE].tolist())
-        stepped = self._newly_stepped()
-        if not any(new.values()) and not stepped.any():
+        steps = self.first_step.missing(self.feeder)
+        if not any(new.values()) and not steps:
             return False
         with self._block():
-            self._watch(new, stepped)
+            self._watch(new)
+            self.first_step.add(self.feeder, steps)
         return True
 
     def holds_on_ac(self, x: np.ndarray) -> bool:
@@ -154,10 +154,6 @@ class Window:
             for limit, nodes in self.watched.items()
         }
 
-    def near_overload(self) -> np.ndarray:
-        """The periods whose limits on the first step the loaded solution comes near."""
-        return self._stepped & (first_step_loading(self.model) > _NEAR_RATING)
-
     def _missed_by_tangents(self) -> dict[str, np.ndarray]:
         """Where a limit fails on the AC equations, how far the tangents and allowances are out.
 
@@ -211,24 +207,10 @@ class Window:
     def _write_feeder(self) -> None:
         with self._block():
             add_feeder(self.model, self.controls, self.feeder, self.allowance)
-            self._watch(self.watched, self._stepped)
+            self._watch(self.watched)
+            self.first_step.write_again(self.feeder)
 
-    def _newly_stepped(self) -> np.ndarray:
-        """Once the first step overloads a source in a period that would otherwise be guaranteed,
-        the periods that come near to it get their limits."""
-        model, missing = self.model, ~self._stepped
-        if model.limits_first_step:
-            return np.zeros_like(missing)
-        loading = first_step_loading(model) * missing
-        for slack in model.slacks:
-            used = slack.amount.value.reshape(model.periods, -1).sum(axis=1)
-            loading[used > model.slack_noise] = 0
-        return (loading > _NEAR_RATING) & (loading.max() > 1 + _ROW_TOLERANCE)
-
-    def _watch(self, nodes: Watched, stepped: np.ndarray) -> None:
-        if stepped.any():
-            add_first_step_limits(self.model, np.flatnonzero(stepped))
-            self._stepped = self._stepped | stepped
+    def _watch(self, nodes: Watched) -> None:
         for limit, chosen in nodes.items():
             if chosen:
                 at = np.array(sorted(chosen))

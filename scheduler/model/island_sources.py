@@ -11,9 +11,9 @@ from scheduler.model.diesels import may_run, on_line
 from scheduler.model.lost_power import SIGNS, lost_mvar, trips_late
 from scheduler.model.penalties import frequency_price
 
+_USUAL_BAND_PU = 0.05
 _ACTIVE_STEP_DIP_PU = 0.015
 """What a step of active power alone takes off the voltage behind a usual reactance."""
-_LEAST_VOLTAGE_STEP_PU = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +23,7 @@ class Formers:
     admittance_mva: np.ndarray
     """Rating over reactance: the power that it takes for each per unit of step."""
     overload_mva: np.ndarray
+    nodes: np.ndarray
     on: Affine
     mw: Affine
     margin_mw: Affine
@@ -37,13 +38,16 @@ def add_island_sources(model: ScheduleModel) -> None:
         add_voltage_step_limit(model)
     if model.guards_fully:
         model.give_way("overload", model.periods, frequency_price(model) / 2, "MVA")
-    if model.guards_fully and model.limits_first_step:
+    if model.guards_fully and has_feeder(model):
+        price = frequency_price(model) * 2 * model.size_mw
+        model.give_way("island_voltage", model.periods, price, "pu", 0.55)
+    if model.guards_fully and model.limits_first_step and (model.sizing or not has_feeder(model)):
         add_first_step_limits(model, np.arange(model.periods))
 
 
 def add_grid_forming(model: ScheduleModel) -> None:
     """With no grid-forming battery, a diesel must run, or else an island serves no load."""
-    if _forming_batteries(model):
+    if forming_batteries(model):
         return
     running = cp.sum(on_line(model), axis=1) if model.settings.diesel else 0.0
     if model.state.islanded:
@@ -73,7 +77,7 @@ def add_reactive_cover(model: ScheduleModel) -> None:
 
 def add_voltage_step_limit(model: ScheduleModel) -> None:
     """The lost Mvar come from behind the sources' reactances, and move the voltage by Q/ΣY."""
-    if (formers := _formers(model)) is None:
+    if (formers := island_formers(model)) is None:
         return
     held_mvar = _voltage_step_pu(model) * (formers.on @ formers.admittance_mva)
     short = model.give_way("voltage_step", model.periods, frequency_price(model) / 2, "Mvar")
@@ -87,7 +91,7 @@ def add_first_step_limits(model: ScheduleModel, periods: np.ndarray) -> None:
     Each source takes the same step in per unit of its admittance. For a diesel, step × on is
     written out exactly, as on is 0 or 1.
     """
-    if (formers := _formers(model)) is None:
+    if (formers := island_formers(model)) is None:
         return
     admittance, on = formers.admittance_mva, formers.on[periods]
     largest_pu = float(2 * (formers.overload_mva / admittance).max())
@@ -120,40 +124,23 @@ def add_first_step_limits(model: ScheduleModel, periods: np.ndarray) -> None:
     )
 
 
-def first_step_loading(model: ScheduleModel) -> np.ndarray:
-    """[period]: the most that the loaded solution asks of any source, on its short-time rating."""
-    if not model.guards_fully or (formers := _formers(model)) is None:
-        return np.zeros(model.periods)
-
-    def value(expression: Affine) -> np.ndarray:
-        return cp.as_expression(expression).value
-
-    def largest(before: Affine, lost: dict[str, Affine]) -> np.ndarray:
-        steps = {way: value(lost[way]).clip(0)[:, None] * share for way in SIGNS}
-        return np.maximum(value(before) + steps[UP], steps[DOWN] - value(before))
-
-    admittance = formers.admittance_mva * value(formers.on).round()
-    share = admittance / np.maximum(admittance.sum(axis=1, keepdims=True), 1e-12)
-    mw = largest(formers.mw, model.first_loss_mw) + value(formers.margin_mw)
-    mvar = largest(formers.mvar, lost_mvar(model, after_trip=not trips_late(model)))
-    mva = np.hypot(mw, mvar)
-    return (mva / formers.overload_mva).max(axis=1)
+def has_feeder(model: ScheduleModel) -> bool:
+    """Whether impedance lies between the sources. `opening.py` then has the finer limits."""
+    return model.scenario.feeder.nodes > 1 and model.settings.plant.power_flow == "ac"
 
 
 def _voltage_step_pu(model: ScheduleModel) -> float:
-    """From the voltages allowed on the grid to those allowed just after an islanding."""
+    """From the voltage on the grid to the nearer of those allowed just after an islanding."""
     feeder, allowed = model.scenario.feeder, model.settings.islanding
     low_pu = high_pu = feeder.source_voltage_pu
-    if feeder.nodes > 1:
-        low_pu, high_pu = feeder.voltage_min_pu[1:].min(), feeder.voltage_max_pu[1:].max()
-    room_pu = min(
-        low_pu - allowed.voltage_min_pu - _ACTIVE_STEP_DIP_PU, allowed.voltage_max_pu - high_pu
-    )
-    # Few feeders run at the ends of their band, so a wide band is not taken at its word.
-    return float(max(room_pu, _LEAST_VOLTAGE_STEP_PU * (feeder.nodes > 1), 0.0))
+    if feeder.nodes > 1 and not has_feeder(model):
+        low_pu = max(feeder.voltage_min_pu[1:].min(), low_pu - _USUAL_BAND_PU)
+        high_pu = min(feeder.voltage_max_pu[1:].max(), high_pu + _USUAL_BAND_PU)
+    room_pu = low_pu - allowed.voltage_min_pu - _ACTIVE_STEP_DIP_PU
+    return float(max(min(room_pu, allowed.voltage_max_pu - high_pu), 0.0))
 
 
-def _forming_batteries(model: ScheduleModel) -> list[int]:
+def forming_batteries(model: ScheduleModel) -> list[int]:
     return [
         index
         for index, battery in enumerate(model.settings.battery)
@@ -163,15 +150,15 @@ def _forming_batteries(model: ScheduleModel) -> list[int]:
 
 def _growth(model: ScheduleModel, sources: int) -> Affine:
     """Of each source's rating, in the order of `Formers`."""
-    batteries = _forming_batteries(model)
+    batteries = forming_batteries(model)
     if not (model.sizing and batteries):
         return np.ones(sources)
     return cp.hstack([np.ones(sources - len(batteries)), model.growth.power[batteries]])
 
 
-def _formers(model: ScheduleModel) -> Formers | None:
+def island_formers(model: ScheduleModel) -> Formers | None:
     chosen = {"diesel": list(range(len(model.settings.diesel) * may_run(model)))}
-    chosen["battery"] = _forming_batteries(model)
+    chosen["battery"] = forming_batteries(model)
     parts, devices = [], []
     for kind, index in chosen.items():
         if not index:
@@ -187,4 +174,5 @@ def _formers(model: ScheduleModel) -> Formers | None:
     joined = [cp.hstack(each) for each in zip(*parts, strict=True)]
     admittance_mva = np.array([each.apparent_mva / each.reactance_pu for each in devices])
     overload_mva = np.array([each.apparent_mva * each.overload_pu for each in devices])
-    return Formers(admittance_mva, overload_mva, *joined)
+    nodes = np.array([model.scenario.device_nodes[each.name] for each in devices])
+    return Formers(admittance_mva, overload_mva, nodes, *joined)

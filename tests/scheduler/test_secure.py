@@ -75,7 +75,9 @@ def test_every_exchange_inside_the_window_passes_the_integrator(seed):
 
 @pytest.mark.parametrize("seed", [1, 2, 3, 5, 6, 9])
 def test_every_error_on_the_ellipsoid_is_secure_on_the_plant(seed):
-    scenario = random_microgrid(seed, **{"uncertainty.method": "gaussian"})
+    scenario = random_microgrid(
+        seed, **{"uncertainty.method": "gaussian", "load.shed_to_secure": True}
+    )
     plan = first_plan(scenario)
     assert plan.guaranteed[0]
     values, vectors = np.linalg.eigh(plan.forecast.covariance[0])
@@ -237,3 +239,24 @@ def test_an_island_imports_nothing_and_serves_what_it_can():
     plan = first_plan(small(diesel=[DIESEL | {"p_max_mw": 0.8}]), islanded=True)
     assert plan.import_mw == pytest.approx([0], abs=1e-6)
     assert plan.shed_share[0] == pytest.approx([0.2], abs=0.002)
+
+
+@pytest.mark.parametrize(("load_mw", "secure"), [(0.5, True), (1.6, False)])
+def test_a_battery_at_the_far_end_is_promised_only_what_the_voltage_allows(load_mw, secure):
+    # Fed from bus 17, the feeder's other end falls below 0.88 pu at about 1 MW.
+    battery = {"name": "b", "bus": 17, "power_mw": 3.0, "energy_max_mwh": 1.0, "initial_mwh": 0.3}
+    scenario = load_scenario(
+        {
+            "time": {"duration_hours": 1, "horizon_hours": 1},
+            "network": {"case": "case33bw", "voltage_min_pu": 0.95, "voltage_max_pu": 1.02},
+            "grid": {"price_per_mwh": 50.0},
+            "load": {"mw": load_mw, "error_std_fraction": 0.02},
+            "battery": [battery | {"inertia_max_s": 50.0}],
+        }
+    )
+    plan = first_plan(scenario)
+    conditions = make_weather(scenario).probes(0, 200, np.random.default_rng(0))
+    events = measure(scenario, plan, operate(scenario, plan, initial_state(scenario), conditions))
+    assert plan.guaranteed[0] == secure
+    assert events["secure"].mean() == pytest.approx(secure, abs=0.05)
+    assert {each.limit for each in plan.shortfalls} == (set() if secure else {"island_voltage"})
