@@ -43,8 +43,11 @@ class Scheduler:
         self._warm: WarmStart | None = None
         self._last_plan: Plan | None = None
 
-    def plan(self, state: State, forecast: Forecast) -> Plan:
-        """Always gives a plan. `plan.guaranteed` says in which periods it can be trusted."""
+    def plan(self, state: State, forecast: Forecast, *, relax: bool = True) -> Plan:
+        """Always gives a plan. `plan.guaranteed` says in which periods it can be trusted.
+
+        Without `relax`, a window that cannot keep every limit goes straight to a fallback.
+        """
         started = time.monotonic()
         settings = self._scenario.settings
         state, forecast = without_unavailable(settings, state, forecast)
@@ -54,7 +57,7 @@ class Scheduler:
         deadline = started + settings.scheduler.time_limit_s
         window, outcome = self._solve(state, forecast, None, deadline)
         hard_ending, timed_out = outcome.ending, outcome.ending == "time_limit"
-        if outcome.solution is None and not timed_out:
+        if outcome.solution is None and relax and not timed_out:
             window, outcome = solve_relaxed(
                 window.model,
                 partial(self._solve, state, forecast, deadline=deadline),

@@ -68,8 +68,9 @@ class Trials:
                 self._forecasts[window] = self._forecast(self._weather, window)
             weather, forecast = self._weather, self._forecasts[window]
         state = state_at(window.first, self._periods, self._scenario.settings, changed)
-        plan = Scheduler(calibrate.for_scheduler(changed)).plan(state, forecast)
         judged = slice(window.stop - window.first)
+        scheduler = Scheduler(calibrate.for_scheduler(changed))
+        plan = scheduler.plan(state, forecast, relax=judged.stop < forecast.periods)
         if not plan.guaranteed[judged].all() or (plan.shed_share[judged] > SHED_SHARE).any():
             if plan.solve.timed_out:
                 raise OutOfTimeError
