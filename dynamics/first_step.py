@@ -69,10 +69,10 @@ class _Network:
     nodes: list[int]
     impedance: np.ndarray
     """[node, 1]: of the branch that feeds it."""
-    shared: np.ndarray
-    """[source, node, 1]: the impedance that their paths to node 0 have in common."""
     inverse: np.ndarray
     """From each source's driving voltage and the total current, to their currents and V at 0."""
+    voltages: np.ndarray
+    """From those to each node's voltage."""
 
 
 @lru_cache(maxsize=64)
@@ -81,11 +81,13 @@ def _network(feeder: Feeder, sources: Sources) -> _Network:
     impedance = tree.impedance[0] + 1j * tree.impedance[1]
     unit = np.zeros((feeder.nodes, count), dtype=complex)
     unit[nodes, range(count)] = 1.0
+    # The impedance that the paths from node 0 to a node and to a source have in common.
     shared = _drops(tree, impedance, unit)[0]
     own = 1j * np.array(sources.reactance_pu) * tree.turns[nodes, 0] ** 2
     equations = np.ones((count + 1, count + 1), dtype=complex)
     equations[:count, :count], equations[count, count] = shared[nodes] + np.diag(own), 0.0
-    return _Network(tree, nodes, impedance, shared.T[:, :, None], np.linalg.inv(equations))
+    voltages = np.column_stack([shared, np.ones(feeder.nodes)])
+    return _Network(tree, nodes, impedance, np.linalg.inv(equations), voltages)
 
 
 def _drops(tree: Tree, impedance: np.ndarray, drawn: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -106,18 +108,9 @@ def _drops(tree: Tree, impedance: np.ndarray, drawn: np.ndarray) -> tuple[np.nda
 def _supply(
     network: _Network, driving_pu: np.ndarray, total: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The sources' currents, and the voltages that those alone would set.
-
-    Sums stand in for matrix products, whose last digit would depend on the size of the batch.
-    """
-    solved = network.inverse[:, -1:] * total
-    for column, driving in zip(network.inverse.T, driving_pu, strict=False):
-        solved += column[:, None] * driving
-    voltage = network.shared[0] * solved[0]
-    voltage += solved[-1]
-    for shared, current in zip(network.shared[1:], solved[1:], strict=False):
-        voltage += shared * current
-    return solved[:-1], voltage
+    """The sources' currents, and the voltages that those alone would set."""
+    solved = network.inverse @ np.vstack([driving_pu, total])
+    return solved[:-1], network.voltages @ solved
 
 
 def _solve(network: _Network, internal_pu: np.ndarray, demand_mva: np.ndarray) -> FirstStep:
@@ -135,9 +128,11 @@ def _solve(network: _Network, internal_pu: np.ndarray, demand_mva: np.ndarray) -
         load_current, by_load_pu = _supply(network, drops[network.nodes], total)
         by_load_pu -= drops
         scale = _common_scale(voltage[0], idle_pu[0], by_load_pu[0])
-        new = by_load_pu * scale
+        new = np.multiply(by_load_pu, scale, out=by_load_pu)
         new += idle_pu
-        change = np.abs((new - voltage).view(float)).max(axis=0).reshape(-1, 2).max(axis=1)
+        parts = np.subtract(new, voltage, out=drops).view(float)
+        parts = np.abs(parts, out=parts).max(axis=0)
+        change = np.maximum(parts[::2], parts[1::2])
         # A finished draw keeps its iterate, so that its answer ignores its neighbours.
         voltage = new if moving.all() else np.where(moving, new, voltage)
         current = np.where(moving, idle_current + load_current * scale, current)
@@ -145,11 +140,11 @@ def _solve(network: _Network, internal_pu: np.ndarray, demand_mva: np.ndarray) -
         if not moving.any():
             break
     blank = np.where(moving, np.nan, 0.0)
-    squared = (voltage.real**2 + voltage.imag**2) / tree.turns**2
+    size_pu = np.abs(voltage) / tree.turns
     return FirstStep(
         source_mva=(voltage[network.nodes] * current.conj() + blank).T,
-        min_voltage_pu=np.sqrt(squared.min(axis=0)) + blank,
-        max_voltage_pu=np.sqrt(squared.max(axis=0)) + blank,
+        min_voltage_pu=size_pu.min(axis=0) + blank,
+        max_voltage_pu=size_pu.max(axis=0) + blank,
     )
 
 

@@ -13,7 +13,6 @@ On a tree these are the exact AC equations. LinDistFlow is the first sweep, with
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import pairwise
 
 import numpy as np
 
@@ -220,14 +219,24 @@ def _results(
 
 def _phasors_pu(tree: Tree, sent: np.ndarray, u: np.ndarray, watched: Sequence[int]) -> np.ndarray:
     """Across a branch, V_downstream = V_upstream·(1 − (r + jx)·(P − jQ) / u_upstream)."""
-    found = np.empty((len(watched), u.shape[1]), dtype=complex)
-    known = {tree.slack: np.sqrt(u[tree.slack])}
-    for row, node in enumerate(watched):
-        path = [node]
-        while path[-1] not in known:
+    branches, paths = _paths(tree, tuple(watched))
+    factor = np.empty((len(branches), u.shape[1]), dtype=complex)
+    above = u[tree.upstream[branches]]
+    np.divide(sent[0, branches], above, out=factor.real)
+    np.divide(sent[1, branches], above, out=factor.imag)
+    r, x = tree.impedance[:, branches]
+    factor *= 1j * x - r
+    factor += 1
+    along = np.reshape([factor[path].prod(axis=0) for path in paths], (len(paths), u.shape[1]))
+    return along.conj() * np.sqrt(u[tree.slack]) / tree.turns[list(watched)]
+
+
+@lru_cache(maxsize=16)
+def _paths(tree: Tree, watched: tuple[int, ...]) -> tuple[np.ndarray, list[np.ndarray]]:
+    """The branches between the slack and any watched node, and which of them lead to each."""
+    paths = [[node] for node in watched]
+    for path in paths:
+        while path[-1] != tree.slack:
             path.append(int(tree.upstream[path[-1]]))
-        for above, below in pairwise(reversed(path)):
-            drop = complex(*tree.impedance[:, below, 0]) * (sent[0, below] - 1j * sent[1, below])
-            known[below] = known[above] * (1 - drop * (1 / u[above]))
-        found[row] = known[node] / tree.turns[node]
-    return found
+    branches = np.array(sorted({node for path in paths for node in path[:-1]}), dtype=int)
+    return branches, [branches.searchsorted(path[:-1]) for path in paths]

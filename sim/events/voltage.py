@@ -106,10 +106,11 @@ def _step(site: Site, forming: np.ndarray, outcome: Outcome, carried: np.ndarray
             outcome.served_scale * carried,
             outcome.residual_mw,
         )
-        mw, mvar = net_demand(site, injections)
+        demand_mva = np.empty((site.feeder.nodes, len(output_mw)), dtype=complex).T
+        demand_mva.real, demand_mva.imag = net_demand(site, injections)
         sources = Sources(tuple(fleet.nodes[forming].tolist()), tuple(reactance_pu.tolist()))
         internal_pu = internal_voltage_pu(sources, outcome.terminal_pu[:, forming], before_mva)
-        step = first_step(site.feeder, sources, internal_pu, mw + 1j * mvar)
+        step = first_step(site.feeder, sources, internal_pu, demand_mva)
     else:
         step = _on_one_bus(outcome, reactance_pu, before_mva, lost_mva)
     # Where the voltage collapses, shares by reactance alone still say what was asked of each.

@@ -47,7 +47,8 @@ def net_demand(site: Site, injections: Injections, slack: int = 0) -> tuple[np.n
     mw = np.repeat(-feeder.static_mw[:, None].astype(float), draws, axis=1)
     mvar = np.repeat(-feeder.static_mvar[:, None].astype(float), draws, axis=1)
     for group, scale in zip(site.load_groups, injections.served_scale.T, strict=True):
-        nodes = np.flatnonzero((group.mw != 0) | (group.mvar != 0))
+        held = np.flatnonzero((group.mw != 0) | (group.mvar != 0))
+        nodes = slice(held[0], held[-1] + 1) if held.size else slice(0)  # quicker than a list
         mw[nodes] += group.mw[nodes, None] * scale
         mvar[nodes] += group.mvar[nodes, None] * scale
     for index, node in enumerate(site.fleet.nodes):

@@ -134,3 +134,45 @@ def _due_s(time_s, excess, delay_s):
         if due_s <= time_s[-1] and above[(time_s > time_s[i]) & (time_s <= due_s)].all():
             return due_s
     return math.inf
+
+
+def saturating_ramps_hz(lost_mw, trip, mass, virtual, up, down, timing, time_s):
+    """The deviation on a fine grid of times, by bisection at each; NaN once nothing holds it.
+
+    `trip` is the load that opens, and when. `up` and `down` each hold the governors' reserve, the
+    inverters' reserves and the inverters' room. Everything here is signed, as the plant sees it.
+    """
+
+    def ramps(start_mw, way, clock_s):
+        governor, inverters, _ = up if way > 0 else down
+        governors = np.clip((clock_s - timing.governor_delay_s) / timing.governor_ramp_s, 0, 1)
+        shares = np.column_stack(
+            [governors, *[np.minimum(clock_s / timing.inverter_ramp_s, 1)] * len(inverters)]
+        )
+        return start_mw + (way * np.r_[governor, inverters] - start_mw) * shares
+
+    def given_mw(primary_mw, slope):
+        wanted_mw = primary_mw[:, 1:] - 2 * virtual * slope[:, None]
+        return np.column_stack([primary_mw[:, 0], wanted_mw.clip(-down[2], up[2])])
+
+    def stage(loss_mw, start_mw, way, clock_s):
+        primary_mw = ramps(start_mw, way, clock_s)
+        matched = way * (given_mw(primary_mw, 0 * clock_s).sum(axis=1) - loss_mw) >= 0
+        last = matched.argmax() if matched.any() else -1
+        slope, span = np.zeros(len(clock_s)), 256.0
+        while (span := span / 2) > 1e-8:
+            surplus_mw = given_mw(primary_mw, slope).sum(axis=1) - 2 * mass * slope - loss_mw
+            slope += span * np.sign(surplus_mw)
+        slope = np.where(np.abs(slope) > 250, np.nan, slope * ~matched)
+        return slope, given_mw(primary_mw[[last]], np.zeros(1))[0], clock_s[last]
+
+    load_mw, trip_s = trip
+    way, at_rest = np.sign(lost_mw), np.zeros(1 + len(virtual))
+    middle_s = (time_s[1:] + time_s[:-1]) / 2
+    first, reached_mw, clock_s = stage(lost_mw, at_rest, way, middle_s[middle_s < trip_s])
+    later_s = middle_s[middle_s >= trip_s] - trip_s
+    if way * (lost_mw - load_mw - reached_mw.sum()) > 0:
+        second, *_ = stage(lost_mw - load_mw, at_rest, way, clock_s + later_s)
+    else:
+        second, *_ = stage(lost_mw - load_mw, reached_mw, -way, later_s)
+    return np.r_[0, np.cumsum(np.r_[first, second] * np.diff(time_s))]

@@ -230,3 +230,29 @@ def test_an_event_does_not_depend_on_its_batch(monkeypatch):
     assert together.blackout.any() and together.shed_mw.any() and not together.blackout.all()
     for name, values in vars(together).items():
         np.testing.assert_array_equal(getattr(reversed_in_blocks, name)[::-1], values, name)
+
+
+@pytest.mark.parametrize("delay_s", [0.0, 0.13, 2.0])
+def test_load_that_opens_with_the_breaker_goes_after_its_delay(delay_s):
+    # A mass alone falls at 0.4 Hz/s until the 0.2 MW have gone.
+    system = replace(system_of(SPINNING), trip_delay_s=delay_s)
+    response = respond(system, events_of(system, 0.2, tripping_mw=0.2))
+    assert response.deviation_hz[0] == pytest.approx(-0.4 * delay_s)
+    assert response.covered[0] and not response.blackout[0] and response.shed_mw[0] == 0
+
+
+def test_a_trip_after_the_frequency_is_still_makes_a_surplus():
+    system = replace(system_of(DIESEL), trip_delay_s=1.0)
+    late = respond(system, events_of(system, 0.0, tripping_mw=0.2))
+    export = respond(system_of(DIESEL), events_of(system, -0.2))
+    assert late.deviation_hz == pytest.approx(export.deviation_hz) and late.deviation_hz[0] > 0.4
+    assert late.deviation_time_s == pytest.approx(export.deviation_time_s + 1)
+
+
+def test_a_unit_that_is_off_line_in_one_event_gives_nothing_there():
+    system = system_of(SPINNING, DIESEL)
+    events = events_of(system, [0.2, 0.2], up_mw=[[9, 9], [9, 0]])
+    events.online[1, 1] = False
+    response = respond(system, events)
+    assert response.rocof_hz_per_s[:, 0] == pytest.approx([-0.2, -0.4])
+    assert response.blackout.tolist() == [False, True] and not response.tripped.any()

@@ -4,9 +4,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from dynamics.swing import RampEvents, ramp_swing, solve_ramps
+from dynamics.swing import RampEvents, Trip, ramp_swing, solve_ramps
 from scenarios.schema import Frequency
-from tests.dynamics.reference import ramp_event
+from tests.dynamics.reference import ramp_event, saturating_ramps_hz
 
 LIMITS = Frequency()
 TIMES = ("governor_delay_s", "governor_ramp_s", "inverter_ramp_s")
@@ -83,3 +83,82 @@ def test_nan_is_never_secure():
 def test_tolerances(limit, within, beyond):
     assert not ramp_swing(one(*within), LIMITS).broken(LIMITS)[limit][0]
     assert ramp_swing(one(*beyond), LIMITS).broken(LIMITS)[limit][0]
+
+
+def inverters(import_mw, mass, governor_mw, *each, trip=None):
+    """Each inverter is its reserve, its inertia and its room."""
+    columns = np.array(each, dtype=float).T[:, :, None]
+    return RampEvents(*np.array([[import_mw], [mass], [governor_mw]], float), *columns, trip)
+
+
+def test_a_battery_alone_needs_room_for_the_loss_and_no_more():
+    # Its inertial power falls as its primary response rises, so it gives 1 MW throughout.
+    fitting, unlimited, short = (
+        ramp_swing(inverters(1.0, 0, 0, (1.0, 2.0, room_mw)), LIMITS) for room_mw in (1, 9, 0.99)
+    )
+    for swing in (fitting, unlimited):
+        assert (swing.rocof_hz_per_s[0], swing.deviation_hz[0]) == pytest.approx((-0.25, -0.125))
+    assert short.rocof_hz_per_s[0] == -np.inf and not short.arrested[0]
+
+
+def test_a_saturated_inverter_still_gives_all_of_its_room():
+    # It gives 0.1 of the 0.3 MW from the first instant. The mass gives the rest, until the
+    # governors have: 0.2 MW for 0.2 s and then falling for 8 s, or 0.84 MW s over 2·0.5.
+    swing = ramp_swing(inverters(0.3, 0.5, 0.2, (0.1, 9e3, 0.1)), LIMITS)
+    assert (swing.rocof_hz_per_s[0], swing.deviation_hz[0]) == pytest.approx(
+        (-0.2, -0.84), abs=1e-4
+    )
+
+
+@pytest.mark.parametrize(("window_s", "rocof"), [(0, -1.0), (0.1, -0.95), (0.5, -0.75), (1, -0.5)])
+def test_the_rocof_is_the_mean_over_its_window(window_s, rocof):
+    # The slope falls from 1 Hz/s to nothing in the inverters' 1 s.
+    swing = ramp_swing(one(0.5, 0.25, 0, 0.5), LIMITS, window_s)
+    assert swing.rocof_hz_per_s[0] == pytest.approx(rocof)
+
+
+def test_a_late_trip_turns_a_loss_into_a_surplus():
+    # By 1 s the battery gives the whole 0.2 MW, and the frequency is 0.1 Hz low. Then 0.6 MW trips,
+    # and the battery swings to −0.4 MW in 1 s, while the frequency rises by 0.3 Hz.
+    def swing(reserve_down_mw):
+        down = np.zeros(1), np.array([[reserve_down_mw]]), np.array([[9.0]])
+        trip = Trip(np.array([0.6]), 1.0, *down)
+        return ramp_swing(inverters(0.2, 0, 0, (0.2, 0.5, 9), trip=trip), LIMITS)
+
+    held = swing(0.4)
+    measured = (held.rocof_hz_per_s[0], held.deviation_hz[0], held.deviation_time_s[0])
+    assert measured == pytest.approx((0.6, 0.2, 2.0))
+    assert swing(0.39).broken(LIMITS)["reserve"][0]
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_saturation_and_trips_agree_with_bisection_on_a_fine_grid(seed):
+    rng = np.random.default_rng(seed)
+    draw = rng.uniform
+    timing = Frequency(**dict(zip(TIMES, draw([0, 0.5, 0.2], [0.5, 2, 2]).tolist(), strict=True)))
+    lost_mw, mass = rng.choice([-1, 1]) * draw(0.1, 0.5), draw(0.02, 0.2) * (seed % 3 > 0)
+    load_mw, trip_s = draw(0, 0.7) * (seed % 2), round(draw(0.05, 1.5), 2)
+    virtual = draw(0.02, 0.4, 3)
+    up, down = ((draw(0, 0.3) * (mass > 0), *draw(0.02, 0.4, (2, 3))) for _ in range(2))
+    time_s = np.linspace(0, 5, 5001)
+    expected_hz = saturating_ramps_hz(
+        lost_mw, (load_mw, trip_s), mass, virtual, up, down, timing, time_s
+    )
+
+    first, other = (up, down) if lost_mw > 0 else (down, up)
+    trip = Trip(np.array([load_mw]), trip_s, np.array([other[0]]), *np.array(other[1:])[:, :, None])
+    each = zip(first[1], virtual, first[2], strict=True)
+    solution = solve_ramps(
+        inverters(lost_mw, mass, first[0], *each, trip=trip if load_mw else None), timing
+    )
+    swing = solution.swing(window_s=0.5)
+    if np.isnan(expected_hz).any():
+        assert np.isinf(swing.rocof_hz_per_s[0]) and not swing.arrested[0]
+        return
+    assert solution.deviation_hz(time_s) == pytest.approx(expected_hz, rel=3e-3, abs=2e-3)
+    means = (expected_hz - np.interp(time_s - 0.5, time_s, expected_hz)) / 0.5
+    assert swing.rocof_hz_per_s[0] == pytest.approx(means[np.abs(means).argmax()], rel=5e-3)
+    assert swing.arrested[0] == (abs(expected_hz[-1] - expected_hz[-2]) < 1e-9)
+    if swing.arrested[0]:
+        furthest_hz = expected_hz[np.abs(expected_hz).argmax()]
+        assert swing.deviation_hz[0] == pytest.approx(furthest_hz, abs=2e-3)
