@@ -87,8 +87,9 @@ def why(results: Results) -> list[str]:
         mend = "no other import would have held"
         if pd.notna(held_mw):
             mend = f"it would have held at {_exchange(held_mw, results)}"
-        if limit == "stored_energy" and pd.isna(held_mw):
-            mend = "it would have held with the battery half full"
+        if limit == "stored_energy":
+            other = "" if pd.isna(held_mw) else f", or at {_exchange(held_mw, results)}"
+            mend = f"it would have held with the battery half full{other}"
         sentences.append(
             f"For {words.number(len(rows) * clock.step_h)} h, "
             f"{LIMITS.get(limit, ('', words.plain(limit)))[1]}. "

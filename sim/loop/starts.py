@@ -20,10 +20,12 @@ Planner = Callable[[State, Forecast], Plan]
 class Starter:
     """Stands between an island's plans and its diesels, for one outage. Times are in ticks."""
 
-    def __init__(self, fleet: Fleet, rng: np.random.Generator) -> None:
+    def __init__(self, fleet: Fleet, rng: np.random.Generator | None) -> None:
+        """With no `rng` no start fails, as on a real site, which reports its own failures."""
         self._names = fleet.names[fleet.diesels]
         self._delay = np.array([to_ticks(s / 3600) for s in fleet.start_delay_s.tolist()], int)
-        self._would_fail = rng.random(len(self._names)) < fleet.start_failure_probability
+        luck = rng.random(len(self._names)) if rng else np.ones(len(self._names))
+        self._would_fail = luck < fleet.start_failure_probability
         self._due = np.full(len(self._names), NEVER)
         self._ready = np.zeros(len(self._names), dtype=bool)
         self._failed = np.zeros(len(self._names), dtype=bool)
@@ -36,6 +38,14 @@ class Starter:
     @property
     def failed(self) -> frozenset[str]:
         return self._named(self._failed)
+
+    @property
+    def under_way(self) -> frozenset[str]:
+        return self._named(self._due != NEVER)
+
+    def expect(self, name: str, due: int) -> None:
+        """Of a start that was ordered earlier."""
+        self._due[self._names.index(name)] = due
 
     def plan(self, planner: Planner, state: State, forecast: Forecast, now: int) -> Plan:
         """A plan that counts only on diesels that can take load now.

@@ -112,6 +112,7 @@ def _devices(
             orders = {
                 "kind": kind,
                 "on": bool(on),
+                "starting": t == 0 and device.name in state.starting,
                 "mw": _tidy(dispatch.mw[t, k]),
                 "mvar": _tidy(dispatch.mvar[t, k]),
                 "mwh": _tidy(plan.battery_mwh[t, k]) if kind == "battery" else None,

@@ -21,6 +21,9 @@ class DeviceOrders(Part):
     kind: Literal["diesel", "battery", "renewable"]
     on: bool
     """False for a diesel that is to be stopped, and for a device that is not available."""
+    starting: bool
+    """Whether a diesel in an island is to be started now, though it can take no load until this
+    period ends."""
     mw: float
     """Active power set point. A battery's discharge is positive."""
     mvar: float

@@ -34,7 +34,7 @@ def plan_step(
     from sim.events import calibrate
     from sim.results.plan_document import plan_document
     from sim.step import forecasts, measured
-    from sim.step.deadline import plan_by
+    from sim.step.deadline import decide
     from sim.step.moment import find_moment, require_present
     from sim.step.reading import read_state
 
@@ -63,5 +63,12 @@ def plan_step(
     last_mw = measured.last_means_mw(scenario, given, readings)
     forecast = forecasts.forecast_at(scenario, moment, given.forecasts, last_mw)
     deadline = None if deadline_s is None else started + deadline_s
-    plan = plan_by(calibrate.for_scheduler(scenario), now, forecast, deadline)
-    return plan_document(scenario, plan, now, moment.time_h, found.notes)
+    ready_in_s = {
+        name: each.ready_in_s
+        for name, each in readings.items()
+        if each.available and each.ready_in_s is not None
+    }
+    plan, starting = decide(calibrate.for_scheduler(scenario), now, forecast, ready_in_s, deadline)
+    return plan_document(
+        scenario, plan, replace(now, starting=starting), moment.time_h, found.notes
+    )

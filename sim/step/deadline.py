@@ -8,7 +8,10 @@ thread, and the answer does not wait for it.
 import atexit
 import threading
 import time
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +20,9 @@ from scheduler import Scheduler
 from scheduler.fallback import hold
 from scheduler.inputs import Forecast, State
 from scheduler.plan import Plan, Solve
+from sim.loop.clock import to_ticks
+from sim.loop.starts import Starter
+from sim.plant.site import site_of
 
 _THREAD = "islandproof solver"
 _SEARCH_SHARE = 0.85
@@ -24,42 +30,72 @@ _SEARCH_SHARE = 0.85
 _WRITING_S = 0.05
 
 
-def plan_by(scenario: Scenario, state: State, forecast: Forecast, deadline: float | None) -> Plan:
+class Decision(NamedTuple):
+    plan: Plan
+    starting: frozenset[str] = frozenset()
+    """The diesels of an island that are being started."""
+
+
+def decide(
+    scenario: Scenario,
+    state: State,
+    forecast: Forecast,
+    ready_in_s: Mapping[str, float],
+    deadline: float | None,
+) -> Decision:
     """`deadline` is a reading of `time.monotonic`. Without one, `time_limit_s` alone applies."""
     started = time.monotonic()
+    deadline = None if deadline is None else deadline - _WRITING_S
+    solve = partial(_solve, scenario, state, ready_in_s, deadline)
     if deadline is None:
-        plans = [Scheduler(scenario).plan(state, forecast)]
-        if not _solved(plans[0]) and forecast.periods > 1:
-            plans.append(_stopgap(Scheduler(scenario).plan(state, forecast.first(1))))
+        found = [solve(forecast)]
+        if not _solved(found[0].plan) and forecast.periods > 1:
+            found.append(_stopgap(solve(forecast.first(1))))
     else:
-        plans = _plans_in_time(scenario, state, forecast, deadline - _WRITING_S)
-    if not plans:
+        found = _in_time(solve, forecast, deadline)
+    if not found:
         unsolved = Solve("time_limit_no_plan", "hold", np.nan, np.nan, np.nan, 0.0, True)
-        plans = [hold(scenario, state, forecast, unsolved)]
-    best = max(plans, key=_merit)
-    return replace(best, solve=replace(best.solve, seconds=time.monotonic() - started))
+        found = [Decision(hold(scenario, state, forecast, unsolved), frozenset(ready_in_s))]
+    plan, starting = max(found, key=lambda decision: _merit(decision.plan))
+    seconds = time.monotonic() - started
+    return Decision(replace(plan, solve=replace(plan.solve, seconds=seconds)), starting)
 
 
 def solver_is_running() -> bool:
     return any(thread.name == _THREAD for thread in threading.enumerate())
 
 
-def _plans_in_time(
-    scenario: Scenario, state: State, forecast: Forecast, deadline: float
-) -> list[Plan]:
-    plans: list[Plan] = []
-    failures: list[Exception] = []
+def _solve(
+    scenario: Scenario,
+    state: State,
+    ready_in_s: Mapping[str, float],
+    deadline: float | None,
+    forecast: Forecast,
+) -> Decision:
+    def planner(now: State, window: Forecast) -> Plan:
+        left_s = np.inf if deadline is None else _SEARCH_SHARE * (deadline - time.monotonic())
+        return Scheduler(_with_time_limit(scenario, left_s)).plan(now, window)
 
-    def solve(window: Forecast) -> Plan:
-        left_s = _SEARCH_SHARE * (deadline - time.monotonic())
-        return Scheduler(_with_time_limit(scenario, left_s)).plan(state, window)
+    if not state.islanded:
+        return Decision(planner(state, forecast))
+    starter = Starter(site_of(scenario).fleet, None)
+    for name, seconds in ready_in_s.items():
+        starter.expect(name, to_ticks(seconds / 3600))
+    return Decision(starter.plan(planner, state, forecast, 0), starter.under_way)
+
+
+def _in_time(
+    solve: Callable[[Forecast], Decision], forecast: Forecast, deadline: float
+) -> list[Decision]:
+    found: list[Decision] = []
+    failures: list[Exception] = []
 
     def work() -> None:
         try:
             if forecast.periods > 1:
-                plans.append(_stopgap(solve(forecast.first(1))))
+                found.append(_stopgap(solve(forecast.first(1))))
             if time.monotonic() < deadline:
-                plans.append(solve(forecast))
+                found.append(solve(forecast))
         except Exception as error:
             failures.append(error)
 
@@ -72,7 +108,7 @@ def _plans_in_time(
             atexit.register(thread.join)
     if failures:
         raise failures[0]
-    return list(plans)
+    return list(found)
 
 
 def _with_time_limit(scenario: Scenario, seconds: float) -> Scenario:
@@ -82,11 +118,12 @@ def _with_time_limit(scenario: Scenario, seconds: float) -> Scenario:
     return replace(scenario, settings=settings.model_copy(update={"scheduler": keys}))
 
 
-def _stopgap(plan: Plan) -> Plan:
+def _stopgap(decision: Decision) -> Decision:
     """The best plan for one period must not pass for the optimum of the window."""
+    plan = decision.plan
     status = "time_limit" if plan.solve.status == "optimal" else plan.solve.status
     solve = replace(plan.solve, status=status, bound=np.nan, gap=np.nan, timed_out=True)
-    return replace(plan, solve=solve)
+    return decision._replace(plan=replace(plan, solve=solve))
 
 
 def _solved(plan: Plan) -> bool:

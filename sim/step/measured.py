@@ -21,7 +21,7 @@ METER_ERROR = 0.1
 _IDLE_SHARE = 0.02
 """Of its rating: what the meter of a stopped diesel may show."""
 _OWN_KEYS = {
-    "diesel": {"on", "hours", "starting"},
+    "diesel": {"on", "hours", "ready_in_s"},
     "battery": {"mwh"},
     "renewable": {"available_mw"},
 }
@@ -85,7 +85,6 @@ def measured_state(
         islanded_h=given.islanded_h,
         fuel_l=_fuel_l(settings.fuel.tank_l, given.fuel_l, found),
         unavailable=frozenset(name for name, each in readings.items() if not each.available),
-        starting=frozenset(name for name, each in readings.items() if each.starting),
     )
 
 
@@ -124,13 +123,14 @@ def _diesel_state(diesel: Diesel, reading: DeviceState) -> tuple[bool, float, fl
     key, hours = f"devices.{diesel.name}", np.inf if reading.hours is None else reading.hours
     if not reading.available:
         return False, 0.0, hours
+    starting = reading.ready_in_s is not None
     loaded = (reading.mw or 0.0) > _IDLE_SHARE * diesel.p_max_mw
-    if reading.on is None and reading.mw is None and not reading.starting:
+    if reading.on is None and reading.mw is None and not starting:
         raise InputError(f"{key}: says nothing of whether it runs; give on and mw")
-    if loaded and (reading.on is False or reading.starting):
-        what = "still starting" if reading.starting else "off"
+    if loaded and (reading.on is False or starting):
+        what = "still starting" if starting else "off"
         raise InputError(f"{key}: is {what} and gives {reading.mw:g} MW; correct one of the two")
-    if reading.starting or not (loaded or reading.on):
+    if starting or not (loaded or reading.on):
         return False, 0.0, hours
     if reading.mw is None:
         raise InputError(f"{key}.mw: missing; a running diesel ramps from its present output")

@@ -33,8 +33,9 @@ class DeviceState(Part):
     """Whether a diesel is running. When left out, whether `mw` is above zero."""
     hours: NonNegative | None = None
     """Time since a diesel last started or stopped. When left out, long enough to change."""
-    starting: bool = False
-    """Whether a diesel in an island has been ordered to start, and takes no load yet."""
+    ready_in_s: Annotated[NonNegative, Field(le=86_400)] | None = None
+    """For a diesel that is starting in an island: the time until it can take load; 0 if it can
+    now."""
     mwh: Number | None = None
     """A battery's stored energy."""
     available_mw: Number | None = None

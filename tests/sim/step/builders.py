@@ -65,7 +65,9 @@ def _reported(scenario, step):
             "mw": now.diesel_mw[k],
             "hours": now.diesel_hours[k] if np.isfinite(now.diesel_hours[k]) else None,
             "available": diesel.name not in now.unavailable,
-            "starting": diesel.name in now.starting,
+            "ready_in_s": 0
+            if now.islanded and step.plan.diesel_on[0, k] > now.diesel_on[k]
+            else None,
         }
     last = step.weather.actual(step.period - 1) if step.period else None
     if last is not None:

@@ -216,3 +216,13 @@ def test_a_battery_that_is_out_of_service_is_replaced_by_the_diesel():
     battery = answer["devices"]["b"]
     assert (battery["on"], battery["mw"], battery["reserve_up_mw"]) == (False, 0, 0)
     assert answer["guaranteed"] and answer["devices"]["g"]["mw"] > 0.5
+
+
+def test_an_island_is_bridged_by_the_battery_until_its_diesel_has_started():
+    answer = plan_step(site(), state(islanded=True))
+    diesel, battery = answer["devices"]["g"], answer["devices"]["b"]
+    assert (diesel["starting"], diesel["on"], diesel["mw"]) == (True, False, 0)
+    assert battery["mw"] == pytest.approx(answer["load_mw"], abs=2e-3)
+    assert answer["valid_until"] == pytest.approx(10 / 3600)
+    ready = plan_step(site(), state(10 / 3600, g={"ready_in_s": 0}, islanded=True))
+    assert ready["devices"]["g"]["on"] and ready["valid_until"] == 1
