@@ -106,8 +106,10 @@ def _steps(results: Results) -> Iterator[str]:
             f"length, here up to {words.number(longest_h)}. The plan then keeps enough energy, or "
             "says what is missing."
         )
-    if "mend" in summary and not summary["mend"] and summary.get("exposed_periods"):
-        yield "No change is needed for the periods after an outage: the plan recharges by itself."
+    mended = (summary.get("mend") or {}).get("failing_periods", 0)
+    exposed = len(summary.get("exposed_periods") or ())
+    if "mend" in summary and outages.get("count") and exposed > mended:
+        yield "Just after an outage there is no guarantee until the batteries have recharged."
 
 
 def _more_evidence(results: Results) -> str:

@@ -33,6 +33,8 @@ class Lever:
     """A switch has only this other value."""
     also: Callable[[Any], Iterable[tuple[str, Any, Any]]] = lambda _: ()
     """For a value, each other key with its present value and the one that it then needs."""
+    is_setting: bool = False
+    """Whether it can be changed without buying anything."""
 
     @property
     def is_switch(self) -> bool:
@@ -120,7 +122,9 @@ def _battery_levers(battery: Battery, settings: Settings, needs: Needs) -> Itera
     if not battery.grid_forming:
         yield Lever(key("grid_forming"), False, True)
     yield Lever(key("power_mw"), battery.power_mw, ample_mw, with_its_inverter)
-    yield Lever(key("inertia_max_s"), battery.inertia_max_s, _full_inertia_s(settings))
+    yield Lever(
+        key("inertia_max_s"), battery.inertia_max_s, _full_inertia_s(settings), is_setting=True
+    )
     yield Lever(key("energy_max_mwh"), battery.energy_max_mwh, rounded(2 * ample_mwh))
     yield Lever(key("initial_mwh"), battery.initial_mwh, ample_mwh, with_room_for_it)
     yield Lever(key("rating_mva"), battery.apparent_mva, ample_mw)

@@ -14,6 +14,7 @@ from sim.mend.windows import Window, failing_windows
 
 SECONDS = 30.0
 MOST_OPTIONS = 3
+WORTH_A_PAIR = 0.8
 CLOSE_ENOUGH = 1.011
 SMALLEST_SHARE = 1e-3
 """Of a lever's ample value: where the halving starts when its present value is zero."""
@@ -83,7 +84,9 @@ class _Search:
     def run(self, first: Sequence[Lever], dear: Sequence[Lever], rest: Sequence[Lever]) -> None:
         self._dear = dear
         self._try_singly(first)
-        if not self._found:
+        if self._found:
+            self._try_with_settings(first)
+        else:
             self._try_together(first)
         self._try_singly(dear)
         if not self._found:
@@ -99,6 +102,16 @@ class _Search:
         for lever in levers:
             if self._passes(option := {lever: lever.ample}):
                 self._lessen(option)
+
+    def _try_with_settings(self, levers: Sequence[Lever]) -> None:
+        """A setting that is not enough alone may still save much of the equipment."""
+        alone = {lever: value for option in self._found for lever, value in option.items()}
+        free = {lever: lever.ample for lever in levers if lever.is_setting and lever not in alone}
+        for lever, value in alone.items():
+            if free and not (lever.is_setting or lever.is_switch):
+                option = {lever: rounded(WORTH_A_PAIR * value), **free}
+                if option[lever] > lever.now and self._passes(option):
+                    self._lessen(option)
 
     def _try_together(self, levers: Sequence[Lever]) -> None:
         """Starts with all of them, and drops each that the others can do without."""

@@ -46,6 +46,10 @@ CASES = {
     "inertia": (site(inertia_max_s=1), {"battery.b.inertia_max_s": near(6.2)}),
     "five minutes of charge": (site(initial_mwh=0.01), {"battery.b.initial_mwh": near(1 / 11.4)}),
     "grid forming": (site(grid_forming=False), {"battery.b.grid_forming": True}),
+    "less power, with more inertia": (
+        site(power_mw=0.5, inertia_max_s=5),
+        {"battery.b.power_mw": near(1), "battery.b.inertia_max_s": pytest.approx(12.4, abs=0.15)},
+    ),
     "a pair": (
         site(grid_forming=False, power_mw=0.5),
         {"battery.b.grid_forming": True, "battery.b.power_mw": near(1)},
