@@ -38,7 +38,7 @@ def by_pattern(
 ) -> Batch:
     """Join `compute(pattern, rows)` over the distinct rows of [draw, k] flags, in draw order."""
     if (flags == flags[:1]).all():
-        return compute(flags.any(axis=0), slice(None))
+        return compute(np.logical_or.reduce(flags), slice(None))
     patterns, which = np.unique(flags, axis=0, return_inverse=True)
     rows = [np.flatnonzero(which == index) for index in range(len(patterns))]
     return scattered(list(map(compute, patterns, rows)), rows)

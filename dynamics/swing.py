@@ -119,7 +119,7 @@ class RampSolution:
         if window_s:
             steepest = np.where(np.isfinite(steepest), self._steepest_mean(window_s), steepest)
         # Within a stage the frequency moves one way, so its extremes are at the stages' ends.
-        spans_s = [sum(piece.span_s for piece in pieces) for _, pieces in self.stages]
+        spans_s = np.array([sum(piece.span_s for piece in pieces) for _, pieces in self.stages])
         ends_s = np.where(arrested, spans_s + self.trip_s * np.arange(len(spans_s))[:, None], 0.0)
         ends_hz = self.deviation_hz(ends_s)
         return Swing(
@@ -149,7 +149,8 @@ def solve_ramps(events: RampEvents, timing: Frequency) -> RampSolution:
     """The ramps' clock runs while they have a gap to close, and pauses when they have none."""
     lost_mw, trip = without_noise(events.import_mw), events.trip
     sign, clock_s = np.where(lost_mw < 0, -1.0, 1.0), np.zeros(len(lost_mw))
-    stages, slopes = [], []
+    stages: list[tuple[np.ndarray, list[Piece]]] = []
+    slopes = []
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):  # no inertia is no error
         stage = _first_stage(events, np.abs(lost_mw))
         for for_s in (trip.delay_s, np.inf) if trip else (np.inf,):

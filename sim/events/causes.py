@@ -9,6 +9,7 @@ from scheduler.plan import Plan
 from sim.events.judgement import ELECTRICAL_LIMITS, ISLAND_LIMITS, Judgement
 from sim.events.opening import Opening, Periods, periods_of
 from sim.events.ramp_model import RampIslanding
+from sim.plant.requests import planned_headroom_mw
 
 CAUSES = (
     *("dynamics", "losses", "reserve_shortfall", "forecast_tail", "relaxed_period", "schedule"),
@@ -38,7 +39,11 @@ def _frequency_causes(
 ) -> np.ndarray:
     """The first counterfactual that passes names the cause."""
     rules, failed, real = judged.rules, take(judged.outcome, rows), take(judged.opening, rows)
-    scheduled = real.as_scheduled(failed.diesel_on)
+    # The paper counts on all of an inverter's inertia; `secure`, only as far as the room it kept.
+    kept_mw = (
+        mw + (np.inf if judged.site.paper else 0) for mw in planned_headroom_mw(plan, period)
+    )
+    scheduled = real.as_scheduled(failed.diesel_on, *kept_mw)
 
     def passes(import_mw: np.ndarray, opening: Opening) -> np.ndarray:
         again = RampIslanding(judged.site.fleet, rules, replace(opening, import_mw=import_mw))

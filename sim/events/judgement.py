@@ -54,7 +54,7 @@ class Judgement:
 
     @cached_property
     def formed(self) -> np.ndarray:
-        return self.site.fleet.forms_grid(self.outcome.online).any(axis=1)
+        return np.logical_or.reduce(self.site.fleet.forms_grid(self.outcome.online), axis=1)
 
     @cached_property
     def electrical(self) -> Electrical | None:

@@ -36,12 +36,14 @@ class Opening:
     virtual_mws_per_hz: np.ndarray
     """Zero for a diesel, whose inertia is its own mass whatever the plan believes."""
 
-    def as_scheduled(self, diesel_on: np.ndarray) -> "Opening":
-        """Were every committed diesel on line, and no device short of headroom."""
+    def as_scheduled(
+        self, diesel_on: np.ndarray, up_mw: np.ndarray, down_mw: np.ndarray
+    ) -> "Opening":
+        """Were every committed diesel on line, and each device to have at least this headroom."""
         connected = self.connected.copy()
         connected[:, : len(diesel_on)] = diesel_on
-        unlimited_mw = np.full(self.up_mw.shape, np.inf)
-        return replace(self, connected=connected, up_mw=unlimited_mw, down_mw=unlimited_mw)
+        up_mw, down_mw = np.maximum(self.up_mw, up_mw), np.maximum(self.down_mw, down_mw)
+        return replace(self, connected=connected, up_mw=up_mw, down_mw=down_mw)
 
 
 def open_breaker(

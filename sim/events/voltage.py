@@ -138,5 +138,6 @@ def _steepest(step_mw: np.ndarray, inertia_mws_per_hz: np.ndarray) -> np.ndarray
         return np.full(step_mw.shape[1], np.nan)
     with np.errstate(divide="ignore", invalid="ignore"):
         slopes = -step_mw / (2 * inertia_mws_per_hz)
-    falling, rising = np.fmin.reduce(slopes), np.fmax.reduce(slopes)
+    falling: np.ndarray = np.fmin.reduce(slopes)
+    rising: np.ndarray = np.fmax.reduce(slopes)
     return np.where(rising > -falling, rising, falling)

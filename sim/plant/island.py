@@ -59,7 +59,7 @@ def balance_island(
 def _slack(site: Site, online: np.ndarray, planned_voltage_pu: np.ndarray) -> _Slack | None:
     """The largest source that can form the island in every draw."""
     fleet, feeder = site.fleet, site.feeder
-    able = np.flatnonzero(fleet.forms_grid(online.all(axis=0)))
+    able = np.flatnonzero(fleet.forms_grid(np.logical_and.reduce(online)))
     if not able.size:
         return None
     device = int(able[fleet.rating_mw[able].argmax()])

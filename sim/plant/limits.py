@@ -9,7 +9,7 @@ from dynamics.power_flow import Flow
 from scheduler.inputs import State
 from scheduler.plan import Plan
 from sim.plant.fleet import Fleet
-from sim.plant.requests import Requests, ramp_range_mw, scheduled
+from sim.plant.requests import Requests, planned_headroom_mw, ramp_range_mw, scheduled
 from sim.plant.site import Site
 
 NETWORK_FAMILIES = ("voltage", "line", "substation")
@@ -53,17 +53,19 @@ def _outside(
 def _reserve_room(
     site: Site, plan: Plan, period: int, requests: Requests, import_mw: np.ndarray
 ) -> dict[str, np.ndarray]:
-    """Each device must leave room for its reserves, and for inertia in the direction needed."""
+    """Each device must leave room for its response. `paper` adds inertial power to the reserve."""
     fleet = site.fleet
     diesels, batteries, renewables = fleet.kinds
-    inertial_mw = 2 * scheduled(plan, period, "inertia_mws_per_hz") * site.rocof_limit_hz_per_s
-    inertial_mw[diesels] = 0.0
-    up_mw = scheduled(plan, period, "reserve_up_mw") + inertial_mw * (import_mw > TOLERANCE)
-    down_mw = scheduled(plan, period, "reserve_down_mw") + inertial_mw * (import_mw < -TOLERANCE)
+    up_mw, down_mw = planned_headroom_mw(plan, period)
+    if site.paper:
+        inertial_mw = 2 * scheduled(plan, period, "inertia_mws_per_hz") * site.rocof_limit_hz_per_s
+        inertial_mw[..., diesels] = 0.0
+        up_mw = up_mw + inertial_mw * (import_mw > TOLERANCE)
+        down_mw = down_mw + inertial_mw * (import_mw < -TOLERANCE)
 
     def lacks_room(kind: slice, lowest: np.ndarray | float, highest: np.ndarray) -> np.ndarray:
         asked_mw = requests.asked_mw[:, kind]
-        return _outside(asked_mw, lowest + down_mw[:, kind], highest - up_mw[:, kind])
+        return _outside(asked_mw, lowest + down_mw[..., kind], highest - up_mw[..., kind])
 
     power_mw = fleet.rating_mw[batteries]
     return {

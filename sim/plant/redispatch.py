@@ -14,7 +14,7 @@ from scheduler.inputs import RESIDUAL_ERROR, State
 from scheduler.plan import Plan
 from scheduler.promise import response_hours
 from sim.plant.fleet import Range
-from sim.plant.requests import Requests, scheduled
+from sim.plant.requests import Requests, planned_headroom_mw, scheduled
 from sim.plant.site import Site, site_of
 from sim.plant.steering import NEGLIGIBLE_MW, Sink, Steering, hold_export_limit
 from sim.weather.conditions import Conditions
@@ -106,12 +106,8 @@ def _guard_mw(scenario: Scenario, plan: Plan) -> float:
 
 def _held_mw(plan: Plan, period: int, window: Window) -> Range:
     """The headroom that each device keeps for its reserve and virtual inertia, up and down."""
-    up_mw, down_mw = [], []
-    for kind in (plan.diesels, plan.batteries, plan.renewables):
-        peaks = kind.headroom_up_mw, kind.headroom_down_mw
-        up_mw.append((kind.reserve_up_mw if peaks[0] is None else peaks[0])[period])
-        down_mw.append((kind.reserve_down_mw if peaks[1] is None else peaks[1])[period])
-    return window.up_share * np.concatenate(up_mw), window.down_share * np.concatenate(down_mw)
+    up_mw, down_mw = planned_headroom_mw(plan, period)
+    return window.up_share * up_mw, window.down_share * down_mw
 
 
 def _range_keeping_reserves_mw(

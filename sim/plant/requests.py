@@ -21,10 +21,23 @@ class Requests:
     """[draw, diesel]: those whose breaker is closed, and so give inertia, reserve and Mvar."""
 
 
-def scheduled(plan: Plan, period: int, field: str) -> np.ndarray:
+def scheduled(plan: Plan, period: int | np.ndarray, field: str) -> np.ndarray:
     """One field of `Dispatch` along the device axis."""
     dispatches = (plan.diesels, plan.batteries, plan.renewables)
-    return np.concatenate([getattr(dispatch, field)[period] for dispatch in dispatches])
+    return np.concatenate(
+        [getattr(dispatch, field)[period] for dispatch in dispatches], np.ndim(period)
+    )
+
+
+def planned_headroom_mw(plan: Plan, period: int | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """What the plan keeps free above and below each device's output, for its whole response."""
+    up_mw, down_mw = [], []
+    for kind in (plan.diesels, plan.batteries, plan.renewables):
+        up_mw.append(kind.reserve_up_mw if kind.headroom_up_mw is None else kind.headroom_up_mw)
+        down_mw.append(
+            kind.reserve_down_mw if kind.headroom_down_mw is None else kind.headroom_down_mw
+        )
+    return np.hstack(up_mw)[period], np.hstack(down_mw)[period]
 
 
 def ramp_range_mw(fleet: Fleet, before: State, on: np.ndarray, hours: float) -> Range:

@@ -79,6 +79,8 @@ def hand_plan(scenario, periods=1, hours=1.0, worst_mw=0.0, **values):
         given = [values.pop(device.name, {}) for device in devices]
         arrays = {}
         for name in Dispatch.__dataclass_fields__:
+            if name.startswith("headroom") and not any(name in fields for fields in given):
+                continue
             shape = (errors,) if name.endswith("per_error") else ()
             rows = [np.broadcast_to(fields.get(name, 0.0), shape) for fields in given]
             arrays[name] = each_period(np.reshape(rows, (len(given), *shape)), len(given), *shape)

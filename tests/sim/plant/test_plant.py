@@ -88,11 +88,18 @@ def test_a_renewable_gives_no_more_than_is_available_at_its_power_factor():
     assert outcome.violations["renewable_reserve"].tolist() == [False, True, True]
 
 
-def test_inertia_needs_room_only_in_the_direction_of_a_real_exchange():
-    scenario = microgrid()
+def test_the_paper_s_inertia_needs_room_only_in_the_direction_of_a_real_exchange():
+    scenario = microgrid({"scheduler.formulation": "paper"})
     plan = hand_plan(scenario, dg={"mw": 0.5}, wind={"mw": 0.5, "inertia_mws_per_hz": 0.1})
     outcome = run_plant(scenario, plan, residual_mw=[0.01, 1e-8, -0.01])
     assert outcome.violations["renewable_reserve"].tolist() == [True, False, False]
+
+
+@pytest.mark.parametrize(("headroom_mw", "flags"), [(0.3, set()), (0.31, {"battery_power"})])
+def test_secure_needs_room_for_the_planned_peak_and_not_for_a_sum(headroom_mw, flags):
+    scenario = microgrid()
+    held = {"inertia_mws_per_hz": 0.3, "reserve_up_mw": 0.3, "headroom_up_mw": headroom_mw}
+    assert flagged(run_plant(scenario, hand_plan(scenario, bess=held))) == flags
 
 
 def test_reactive_power_is_clipped_and_flagged():
