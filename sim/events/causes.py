@@ -60,21 +60,19 @@ def _frequency_causes(
         np.fmin(-plan.losing_export.worst_mw[period], planned_mw),
         np.fmax(plan.losing_import.worst_mw[period], planned_mw),
     )
-    verdicts = [
+    # The plan's range of the exchange takes the load that trips at its forecast.
+    served = plan.forecast.load_scale[period] * (1 - plan.shed_share[period])
+    tripping_mw = (served * judged.site.group_mw * judged.site.group_trips).sum(axis=-1)
+    expected = replace(scheduled, tripping_mw=np.broadcast_to(tripping_mw, len(rows)))
+    verdicts = (
         ("losses", ~failed.converged),
         ("dynamics", passes(failed.import_mw, real)),
         ("losses", losses_lead & passes(lossless_mw, real)),
         ("reserve_shortfall", passes(failed.import_mw, scheduled)),
         ("reserve_shortfall", passes(failed.import_mw - failed.withheld_mw, scheduled)),
         ("losses", losses_lead & passes(lossless_mw, scheduled)),
-        ("forecast_tail", passes(foreseen_mw, scheduled)),
-    ]
-    if real.tripping_mw.any():
-        # An error in the load that trips moves the loss too, inside any range of the exchange.
-        served = plan.forecast.load_scale[period] * (1 - plan.shed_share[period])
-        expected_mw = (served * judged.site.group_mw * judged.site.group_trips).sum(axis=-1)
-        expected = replace(scheduled, tripping_mw=np.broadcast_to(expected_mw, len(rows)))
-        verdicts.append(("forecast_tail", passes(np.broadcast_to(planned_mw, len(rows)), expected)))
+        ("forecast_tail", passes(foreseen_mw, expected)),
+    )
     cause = np.full(len(rows), "relaxed_period", dtype=object)
     cause[np.broadcast_to(plan.guaranteed[period], len(rows))] = "schedule"
     for name, explained in reversed(verdicts):
