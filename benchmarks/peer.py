@@ -35,7 +35,7 @@ def solve(network: pypsa.Network, scenario: Scenario) -> float:
     """The cost of the window."""
     scheduler = scenario.settings.scheduler
     options = {"mip_rel_gap": scheduler.gap, "time_limit": scheduler.time_limit_s, "threads": 1}
-    with _silence():
+    with silence():
         status, condition = network.optimize(
             solver_name="highs",
             solver_options=options | {"output_flag": False},
@@ -49,7 +49,7 @@ def solve(network: pypsa.Network, scenario: Scenario) -> float:
 
 def describe(scenario: Scenario, state: State, forecast: Forecast) -> pypsa.Network:
     settings = scenario.settings
-    with _silence():
+    with silence():
         network = pypsa.Network()
         network.set_snapshots(range(forecast.periods))
         network.snapshot_weightings.loc[:, :] = forecast.duration_h[:, None] * np.ones(3)
@@ -145,7 +145,7 @@ def _add_batteries(network: pypsa.Network, scenario: Scenario, state: State) -> 
 
 
 @contextmanager
-def _silence() -> Iterator[None]:
+def silence() -> Iterator[None]:
     """HiGHS prints its banner from C, before it is told to be quiet."""
     sys.stdout.flush()
     kept, null = os.dup(1), os.open(os.devnull, os.O_WRONLY)

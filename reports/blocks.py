@@ -158,3 +158,4 @@ class Headline:
     """What to do."""
     options: str = ""
     """Command-line options that try the first step."""
+    table: Table | None = None

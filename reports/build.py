@@ -59,6 +59,7 @@ def make_files(results: Results) -> Files:
         summary=results.summary,
         subtitle=sections.subtitle(results),
         headline=headline,
+        headline_table=headline.table and _table(headline.table, units, files),
         sections=[(title, rows) for title, rows in shown if rows],
     )
     return files | {"report.html": page.encode("utf-8", "replace")}

@@ -21,6 +21,7 @@ REQUIRED_TABLES = {
     "campaign": ("periods", "shortfalls", "nodes", "feeder", "rates", "runs", "worst_events"),
     "sweep": ("sweep",),
     "study": (),
+    "size": (),
 }
 
 EVENT_COLUMNS = (
@@ -171,6 +172,8 @@ def _column_problems(table: pd.DataFrame, columns: Iterable[str], text: set[str]
 
 
 def period_columns(settings: dict[str, Any], kind: str) -> list[str]:
+    if kind == "size":  # its periods are of the chosen devices, which are not the scenario's
+        return list(COLUMNS["periods"])
     devices = [
         f"{device.get('name')}_{suffix}"
         for table, own in DEVICE_COLUMNS.items()

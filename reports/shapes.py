@@ -67,6 +67,26 @@ _EXPERIMENT = {
         | {"limits?": [NUMBER], "log_x_from?": NUMBER}
     ],
 }
+_SIZES = {"sizes?": {"*": {"*": NUMBER}}}
+_COSTS = dict.fromkeys(
+    ("capital_cost?", "yearly_bill?", "yearly_cost?", "life_cycle_cost?"), NUMBER
+)
+_SIZING = {
+    **_SIZES,
+    **_COSTS,
+    "outcome": str,
+    "periods": int,
+    **dict.fromkeys(("risk", "step_h"), NUMBER),
+    "finance": dict.fromkeys(("years", "discount_rate", "annuity"), NUMBER),
+    "choices": [
+        {"device": str, "key": str} | dict.fromkeys(("least", "most", "unit_cost"), NUMBER)
+    ],
+    "designs": {"*": _SIZES | _COSTS},
+    "risks": [_SIZES | {"risk": NUMBER}],
+    "trials": [_SIZES | {"passed": bool}],
+    "verification?": {"probes": int, "verdict_reason": str, "shed_mwh": NUMBER},
+    "bill?": [BILL_LINE],
+}
 SUMMARIES: dict[str, dict[str, Any]] = {
     "schedule": _TIMELINE | {"status": str, **dict.fromkeys(("cost?", "bound?", "gap?"), NUMBER)},
     "run": _JUDGED | {"probe_insecure": _RATE, "periods_done": int},
@@ -74,6 +94,7 @@ SUMMARIES: dict[str, dict[str, Any]] = {
     | _RUNS
     | {"insecure": _RATE, "runs_done": int, "realised_cost_interval?": list},
     "sweep": HEADER | _RUNS | {"key": str, "values": [str], "events": int},
+    "size": HEADER | _SIZING,
     "study": HEADER | {"experiments": [_EXPERIMENT]},
 }
 

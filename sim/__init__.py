@@ -16,6 +16,7 @@ _HOMES = {
     "run_campaign": "sim.campaign",
     "run_study": "sim.study",
     "plan_step": "sim.step",
+    "size_equipment": "sim.size",
     "load_results": "reports",
 }
 __all__ = list(_HOMES)

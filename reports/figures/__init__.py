@@ -32,11 +32,14 @@ from reports.figures.operation import (
     reserve_prices,
 )
 from reports.figures.outages import survival_by_length, survival_by_start_hour
+from reports.figures.sizing import cost_against_risk, design_costs
 
 __all__ = [
     "commitment",
     "cost",
+    "cost_against_risk",
     "deloading",
+    "design_costs",
     "deviation_by_event",
     "deviation_by_hour",
     "dispatch",

@@ -14,6 +14,7 @@ from reports.sections import (
     margins,
     operation,
     provenance,
+    sizing,
     study,
     sweep,
 )
@@ -26,6 +27,8 @@ def compose(results: Results) -> Contents:
         return headline.stopped_early(results), [provenance.repeating(results)]
     if results.kind == "study":
         return study.headline(results), [*study.experiments(results), provenance.repeating(results)]
+    if results.kind == "size":
+        return sizing.headline(results), sizing.sections(results)
     if results.kind == "sweep":
         return sweep.headline(results), [
             sweep.comparison(results),
@@ -66,6 +69,8 @@ def subtitle(results: Results) -> str:
     if results.kind == "sweep":
         return f"Sweep of {summary['key']}, {words.count(summary['runs'], 'run')} for each value"
     clock = words.Clock.of(results)
+    if results.kind == "size":
+        return f"Sizing on {words.number(clock.length_h)} h in {60 * clock.step_h:g}-minute periods"
     what = {
         "schedule": "Schedule",
         "run": "Audit of a schedule" if is_audit(results) else "Rolling run",

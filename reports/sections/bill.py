@@ -19,6 +19,7 @@ ITEMS = {
     "minimum": "Raised to the minimum",
 }
 _OPENINGS = {
+    "size": "Over the data of the verifying run, the utility bills",
     "schedule": "If the plan is followed exactly, the utility bills",
     "campaign": "For an average run, the utility bills",
 }
@@ -31,7 +32,9 @@ def bill(results: Results) -> Section:
     total = Units.of(results).money(sum(line["cost"] for line in lines))
     text = f"{_OPENINGS.get(results.kind, 'The utility bills')} {total}."
     if any(line["item"].startswith("demand") for line in lines):
-        prorated = results.settings.get("grid", {}).get("prorate_demand_charges")
+        prorated = results.kind == "size" or results.settings.get("grid", {}).get(
+            "prorate_demand_charges"
+        )
         text += (
             " A month that is covered in part pays that part of its demand charges."
             if prorated

@@ -23,6 +23,7 @@ COMMANDS = {
     "campaign": ("sim.campaign", "many runs, with many islandings probed in each period"),
     "study": ("sim.study", "a comparison, such as the paper's case studies"),
     "step": ("sim.step", "one period's orders for a site controller, as JSON"),
+    "size": ("sim.size", "the cheapest equipment that keeps the promise"),
     "check": ("sim.check", "validate and describe a scenario, without solving"),
     "new": ("sim.new", "copy a bundled example to edit"),
     "report": ("sim.report", "build the report again from saved results"),

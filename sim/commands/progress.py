@@ -5,10 +5,11 @@ import sys
 from tqdm import tqdm
 
 
-def progress_bar(total: int, unit: str, shown: bool) -> tqdm:
+def progress_bar(total: int | None, unit: str, shown: bool, name: str | None = None) -> tqdm:
     """In a log file, where a bar cannot redraw itself, it updates only every half minute."""
     live = sys.stderr.isatty()
     return tqdm(
+        desc=name,
         total=total,
         unit=unit,
         disable=not shown,

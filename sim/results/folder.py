@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
     from scenarios.scenario import Scenario
 
-KINDS = ("schedule", "run", "campaign", "sweep", "study")
+KINDS = ("schedule", "run", "campaign", "sweep", "study", "size")
 CSV_ROWS = 2000
 
 TABLES = ("periods", "events", "traces", "nodes", "shortfalls", "outages", "segments", "probes")
@@ -41,7 +41,7 @@ RESULT_NAMES = (
     *("scenario.toml", "feeder.csv", "inputs", "events", *REPORT_NAMES),
     *(f"{table}.csv" for table in ("rates", "runs", "causes", "distributions", "worst_events")),
     *("sweep.csv", "values", CHECKPOINTS, RUN_CHECKPOINT, "replays", "study"),
-    *("plan.json", "findings.csv", BEING_REPLACED),
+    *("plan.json", "findings.csv", "sized.toml", BEING_REPLACED),
     # Last, because it marks the set as whole.
     SUMMARY,
 )

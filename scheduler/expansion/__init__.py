@@ -1,0 +1,1 @@
+"""The scheduler's own model, over many stretches of time, with the ratings as decisions."""
