@@ -59,6 +59,11 @@ def _solve(
     largest_cost: float = np.inf,
 ) -> ConeSolution:
     form, width = reduced.form, len(reduced.columns)
+    if not width and not len(form.rows):  # presolve settled it all, and Clarabel would panic
+        x = reduced.whole(np.zeros(0))
+        cost = float(program.objective @ x + program.offset)
+        duals = {part: np.zeros(len(program.rows(part))) for part in PARTS}
+        return ConeSolution("solved", x, cost, duals, cost)
     bounds = _bounds_as_rows(form.lower, form.upper)
     stacked = Rows.stack([form.rows, bounds], width)
     cones = [
