@@ -47,15 +47,7 @@ def open_window(problem: Problem, stretch: Stretch) -> Window:
     settings = problem.scenario.settings
     idle, full_mwh = np.zeros(len(settings.diesel)), [b.energy_max_mwh for b in settings.battery]
     state = State(idle > 0, idle, idle + np.inf, np.array(full_mwh))
-    return Window(
-        build_model(
-            problem.scenario,
-            stretch.forecast,
-            state,
-            limits_first_step=False,
-            sizing=True,
-        )
-    )
+    return Window(build_model(problem.scenario, stretch.forecast, state, sizing=True))
 
 
 def _on_the_feeder(

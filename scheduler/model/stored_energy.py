@@ -118,8 +118,26 @@ def add_final_energy(model: ScheduleModel) -> None:
     model.require("battery.final_energy", final + miss[0] - miss[1] == target_mwh)
     # Ending higher needs no diesel to prevent it, and must not deter a charge for `critical_hours`.
     above = 2 * model.dearest_per_mwh() if model.secure else preference_price(model)
-    below = preference_price(model) + 2 * demand_price_per_mwh(model)
-    model.penalties.append(below * cp.sum(miss[0]) + above * cp.sum(miss[1]))
+    below = _spare_the_peak(model) if demand_price_per_mwh(model) else preference_price(model)
+    model.penalties.append(cp.sum(below * miss[0]) + above * cp.sum(miss[1]))
+
+
+def _spare_the_peak(model: ScheduleModel) -> np.ndarray:
+    """Under a demand charge, a window must give back the energy that it began with, and no more.
+
+    Windows end at every hour, also just after the battery has shaved a peak. Reaching the target
+    then would raise the month's peak, so it is worth only a recharge at the cheapest price, which
+    this returns for each battery.
+    """
+    batteries = model.settings.battery
+    kept_mwh = _target_mwh(model, at_most_mwh=model.state.battery_mwh)
+    dip = model.variable("battery.final_dip_mwh", len(batteries))
+    model.require("battery.final_energy", model.variables["battery.mwh"][-1] + dip >= kept_mwh)
+    price = preference_price(model) + 2 * demand_price_per_mwh(model)
+    model.penalties.append(price * cp.sum(dip))
+    cheapest = max(model.forecast.price_per_mwh.min(), 0)
+    drawn = cheapest + model.each(batteries, "energy_cost_per_mwh")[0]
+    return drawn / _rates(model)[0][0] + 10 * _TIE_BREAK * model.dearest_per_mwh()
 
 
 def store_surplus_first(model: ScheduleModel) -> None:
@@ -193,10 +211,10 @@ def _backing_mwh(model: ScheduleModel) -> tuple[Affine, Affine]:
     return backing[0], backing[1]
 
 
-def _target_mwh(model: ScheduleModel) -> np.ndarray:
+def _target_mwh(model: ScheduleModel, at_most_mwh: np.ndarray | float = np.inf) -> np.ndarray:
     """Never so low that the period after the window, whatever its load, starts without reserve."""
     ratings = battery_ratings(model)
-    power_mw, target_mwh = ratings.power_mw[-1], ratings.target_mwh[-1]
+    power_mw, target_mwh = ratings.power_mw[-1], np.minimum(ratings.target_mwh[-1], at_most_mwh)
     if model.secure and (model.guards or model.state.islanded) and power_mw.any():
         scales = [group.scale.values.max() for group in model.scenario.load_groups]
         peak_mw = max(model.size_mw, model.group_mw @ scales)

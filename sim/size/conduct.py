@@ -86,8 +86,10 @@ def _verified(space: Space, study: Study, progress: bool) -> Study:
             return try_out(space, design, bar.update)
 
     trials = verify(space, study.design or space.largest, run)
-    trial, outcome = trials[-1], "verified" if trials[-1].passed else "none"
-    if not trial.passed and (planned := [each for each in trials if each.keeps_limits]):
+    trial, outcome = trials[-1], "none"
+    if passed := [each for each in trials if each.passed]:
+        trial, outcome = passed[-1], "verified"
+    elif planned := [each for each in trials if each.keeps_limits]:
         trial, outcome = planned[0], "unconfirmed"
     return replace(study, answer=replace(study.answer, trial=trial), outcome=outcome, trials=trials)
 

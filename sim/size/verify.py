@@ -1,5 +1,6 @@
 """A design on trial: the real rolling run on the plant, and larger sizes if that fails."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -17,8 +18,9 @@ from sim.size.optimise import rounded_up
 from sim.size.space import Choice, Design, Space
 from sim.size.year import monthly_weight, yearly_weight
 
-_STEPS = (0.01, 0.03, 0.1, 0.3)
+_STEPS = (0.01, 0.03, 0.1, 0.3, 1.0)
 """The least by which each further trial enlarges a size. The last takes the largest design."""
+_MOST_HALVINGS, _CLOSE_ENOUGH = 6, 0.01
 _NO_ENERGY_MWH = 1e-6
 
 
@@ -76,7 +78,10 @@ def try_out(space: Space, design: Design, tick: Callable[[], object] = lambda: N
 
 
 def verify(space: Space, design: Design, run: Callable[[Design], Trial]) -> list[Trial]:
-    """Trials of ever larger designs, until one passes or no larger one could."""
+    """Trials of ever larger designs, until one passes or no larger one could.
+
+    A step that went far is then halved, so the cheapest one that passed need not be the last.
+    """
     trials = [run(design if design.first_share else _full(design))]
     for step in (*_STEPS, None):
         if trials[-1].passed or _beyond_sizing(trials):
@@ -87,7 +92,27 @@ def verify(space: Space, design: Design, run: Callable[[Design], Trial]) -> list
         if design.sizes == trials[-1].design.sizes:
             break
         trials.append(run(design if design.first_share else _full(design)))
+    if len(trials) > 1 and trials[-1].passed:
+        failed, passed = (trial.design for trial in trials[-2:])
+        for _ in range(_MOST_HALVINGS):
+            between = _halfway(failed, passed)
+            if passed.present_cost - between.present_cost <= _CLOSE_ENOUGH * passed.present_cost:
+                break
+            trials.append(run(between))
+            failed, passed = (failed, between) if trials[-1].passed else (between, passed)
     return trials
+
+
+def _halfway(smaller: Design, larger: Design) -> Design:
+    def middle(choice: Choice) -> float:
+        mean = (smaller.sizes[choice] + larger.sizes[choice]) / 2
+        return (
+            math.ceil(mean)
+            if choice.key == "count"
+            else mean and min(rounded_up(mean), larger.sizes[choice])
+        )
+
+    return replace(larger, sizes={choice: middle(choice) for choice in larger.sizes})
 
 
 def _yearly_costs(

@@ -85,3 +85,9 @@ def test_a_higher_export_price_is_earned_only_by_real_exports():
     plan = first_plan(site(0.5, grid, 2, time, battery=[BATTERY]))
     assert sorted(plan.import_mw) == pytest.approx([-0.5, 1.5], abs=1e-4)
     assert plan.solve.cost == pytest.approx(150 - 200 + 2, abs=0.01)
+
+
+def test_the_target_does_not_raise_the_peak_of_a_window_that_ends_after_it():
+    battery = BATTERY | {"energy_max_mwh": 0.75, "initial_mwh": 0, "final_mwh": 0.5}
+    scenario = site([1, 1, 1, 2], {"demand_charge_per_mw_month": 9000}, 8, battery=[battery])
+    assert simulate(scenario).periods["import_mw"].max() == pytest.approx(1.25, abs=1e-4)

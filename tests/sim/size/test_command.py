@@ -24,7 +24,10 @@ def size(tmp_path, capsys, scenario, *options):
 
 def test_the_folder_holds_a_scenario_that_runs_as_it_stands(tmp_path, capsys):
     (tmp_path / "pv.csv").write_text(
-        "time,pv\n" + "".join(f"2025-06-02T{hour:02}:00,{50 * hour}\n" for hour in range(6))
+        "time,pv\n"
+        + "".join(
+            f"2025-06-0{2 + hour // 24}T{hour % 24:02}:00,{50 * (hour % 6)}\n" for hour in range(26)
+        )
     )
     (tmp_path / "rates.json").write_text(json.dumps(RECORD))
     pv = {"name": "<b>pv", "capacity_mw": 0.5, "size": {"capacity_mw": [0, 1], "cost_per_mw": 1e5}}
@@ -37,7 +40,7 @@ def test_the_folder_holds_a_scenario_that_runs_as_it_stands(tmp_path, capsys):
         (tmp_path / name).unlink()
     out = (tmp_path / "out").rename(tmp_path / "moved")
     summary, sized = load_results(out).summary, load_scenario(out / "sized.toml")
-    assert sized.periods == 6
+    assert sized.periods == 26
     assert sized.settings.battery[0].power_mw == summary["sizes"]["bess"]["power_mw"]
     assert sized.series["renewable.<b>pv.forecast_mw"].values[5] == pytest.approx(0.5)
     assert (

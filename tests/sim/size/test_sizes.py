@@ -119,17 +119,16 @@ def test_a_design_that_fails_its_run_is_enlarged():
 
 
 def test_a_day_that_the_sample_missed_is_added(monkeypatch):
-    # The spike is the highest load. The long plateau needs the most energy, which no extreme
-    # shows here, as the measure of it is switched off.
-    load_mw = 0.5 + 0.01 * np.random.default_rng(0).random((12, 24))
-    load_mw[2, 12], load_mw[9, 8:14] = 1.0, 0.9
+    # The plateau needs the most energy, but here only the spike counts as extreme.
+    load_mw = 0.5 + 0.01 * np.random.default_rng(0).random((6, 24))
+    load_mw[2, 12], load_mw[4, 8:14] = 1.0, 0.9
     monkeypatch.setattr(optimise, "_ROUGH_DAYS", 1)
     monkeypatch.setattr(optimise, "_MOST_COLUMNS", 1)
     monkeypatch.setattr("sim.size.sample._hardships", lambda _, outline: [outline.load_mw])
     keys = {"load.mw": load_mw.ravel().tolist(), "scheduler.critical_hours": 4}
-    optimum = Optimiser(Space.of(site(keys, hours=288))).cheapest(InlinePool())
-    assert list(optimum.design.sizes.values())[1] >= 4 * 0.9 / 0.95 * 0.9
-    assert optimum.days_modelled < 12
+    optimum = Optimiser(Space.of(site(keys, hours=144))).cheapest(InlinePool())
+    assert list(optimum.design.sizes.values())[1] == pytest.approx(4 * 0.9 / 0.95, rel=5e-3)
+    assert optimum.days_modelled < 6
 
 
 def test_present_values_by_hand():
