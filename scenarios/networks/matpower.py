@@ -36,6 +36,14 @@ _INDEX_FUNCTIONS = {
 }
 _DCLINE = _numbered("F_BUS T_BUS BR_STATUS")
 _MAY_BE_INFINITE = ("QMAX", "QMIN", "RATE_A", "RATE_B", "RATE_C", "VMAX", "MBASE")
+_BESIDE_THE_GRID = (
+    "a further generator at the reference bus is held at its Pg and Qg, inside the microgrid; "
+    "if it is part of the grid, list it in network.out_of_service"
+)
+_WITH_NO_GRID = (
+    "held at columns 2 and 3 of mpc.gen, as Pg and Qg. That table has no row for the reference "
+    "bus, so check that its columns are MATPOWER's"
+)
 _DESCRIPTIVE = ("version", "gencost", "areas", "bus_name", "gentype", "genfuel", "dclinecost")
 
 
@@ -53,6 +61,12 @@ def circuit_from_matpower(text: str) -> Circuit:
     if len(by_id) < len(buses) or any(bus["BUS_I"] % 1 for bus in buses):
         raise InputError("mpc.bus: give each bus a whole number of its own")
     circuit = Circuit(notes=list(_notes(case, text)))
+    if signs := _signs_of_other_columns(case, by_id):
+        del case["gen"]
+        circuit.notes.append(
+            f"mpc.gen does not have MATPOWER's columns ({'; '.join(signs)}), so its generators are "
+            "left out; describe each as a [[diesel]] or a [[renewable]]"
+        )
     _add_buses(circuit, buses, case.get("bus_name"))
     found = Findings()
     for element, in_service in _elements(case, by_id, base.item()):
@@ -95,6 +109,21 @@ def _notes(case: Mapping[str, object], text: str) -> Iterator[str]:
         yield f"{listed(unread)}: not used"
     if re.search(r"single-phase MW", text):
         yield "its comments say that powers are per phase, so give the devices' per phase too"
+
+
+def _signs_of_other_columns(case: Mapping[str, object], buses: Mapping[int, Record]) -> list[str]:
+    """Research codes often call a table of their own `gen`. One oddity alone may be a slip."""
+    rows = _records(case, "gen", _GEN) if "gen" in case else []
+    limits_mw = np.atleast_2d(case["gen"])[:, 8:10] if rows else np.empty((0, 0))  # type: ignore[call-overload]
+    statuses = [row["GEN_STATUS"] for row in rows if row["GEN_STATUS"] not in (-1, 0, 1)]
+    voltages = [row["VG"] for row in rows if row["VG"] and not 0.5 <= row["VG"] <= 1.5]
+    signs = [f"a status of {status:g}" for status in statuses[:1]]
+    signs += [f"a voltage of {voltage:g} pu" for voltage in voltages[:1]]
+    signs += ["Qmax below Qmin"] * any(row["QMAX"] < row["QMIN"] for row in rows)
+    signs += ["Pmax below Pmin"] * bool((np.diff(limits_mw) > 0).any())
+    types = {buses.get(int(row["GEN_BUS"]), {}).get("BUS_TYPE") for row in rows}
+    signs += ["no row for the reference bus"] * (bool(rows) and _BUS_TYPES["REF"] not in types)
+    return signs if len(signs) > 1 or any(status % 1 for status in statuses) else []
 
 
 def _add_buses(circuit: Circuit, buses: list[Record], names: object) -> None:
@@ -149,19 +178,28 @@ def _branch(label: str, row: Record, buses: Mapping[int, Record], base_mva: floa
 
 
 def _generators(rows: list[Record], buses: Mapping[int, Record]) -> Iterator[tuple[Element, bool]]:
-    """The bus's type decides: the reference is the grid, and at a PQ bus the output is fixed."""
+    """The bus's type decides: the reference is the grid, and at a PQ bus the output is fixed.
+
+    As in MATPOWER, only the first generator in service at a reference bus takes up the slack.
+    """
     unfed = {number for number, bus in buses.items() if bus["BUS_TYPE"] == _BUS_TYPES["REF"]}
+    has_grid_row = any(row["GEN_BUS"] in unfed for row in rows)
+    slack_taken: set[int] = set()
     for number, row in enumerate(rows, 1):
         bus, running = int(row["GEN_BUS"]), row["GEN_STATUS"] > 0
         kind, who = buses.get(bus, {}).get("BUS_TYPE"), (f"gen {number}", "", (bus,))
-        if kind == _BUS_TYPES["REF"]:
+        power = complex(row["PG"], row["QG"])
+        if bus in slack_taken:
+            yield Injection(*who, "static", power, _BESIDE_THE_GRID * bool(power)), running
+        elif kind == _BUS_TYPES["REF"]:
             unfed.discard(bus)
+            slack_taken.update([bus] * running)
             yield Infeed(*who, row["VG"] if row["VG"] > 0 else 1.0), running
         elif kind == _BUS_TYPES["PV"]:
             reason = "a voltage-controlled generator is not modelled; describe it as a [[diesel]]"
             yield Unusable(*who, reason), running
         else:
-            yield Injection(*who, "static", complex(row["PG"], row["QG"])), running
+            yield Injection(*who, "static", power, "" if has_grid_row else _WITH_NO_GRID), running
     for bus in sorted(unfed):
         voltage_pu = buses[bus]["VM"]
         yield Infeed(f"reference {bus}", "", (bus,), voltage_pu if voltage_pu > 0 else 1.0), True

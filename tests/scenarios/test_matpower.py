@@ -185,3 +185,18 @@ def test_a_damaged_case_is_read_or_refused(data):
     junk = data.draw(st.text("[](){}';:,.=-0e \n%", max_size=3))
     with contextlib.suppress(InputError):
         assert len(circuit_from_matpower(text[:at] + junk + text[at + 2 :]).buses) <= 8
+
+
+@pytest.mark.parametrize(
+    ("rows", "static_mw", "words"),
+    [
+        ("3 0.8 0.1 0.8 -0.3 1 1 0.15 0.15 0.08", 0, "a status of 0.15"),
+        ("3 0.8 0.1 0.8 -0.3 4 2 1 1 0", 0, "a voltage of 4 pu; no row for the reference bus"),
+        ("3 0.8 0.1 0.8 -0.3 1 1 1 1 0", 0.8, "check that its columns"),
+        ("7 9 0 9 -9 1 10 0; 7 5 0 9 -9 1 10 1; 7 0.4 0 9 -9 1.02 10 1", 0.4, "gen 3: a further"),
+    ],
+)
+def test_generators_are_neither_invented_nor_dropped_silently(tmp_path, rows, static_mw, words):
+    scenario = from_text(tmp_path, CASE.replace("7 0 0 Inf -Inf 1.03 10 1", rows) + CONVERSIONS)
+    assert scenario.feeder.static_mw.sum() == static_mw
+    assert words in scenario.notes[0]

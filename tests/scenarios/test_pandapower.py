@@ -340,3 +340,45 @@ def test_examples_and_results_load_without_the_slow_libraries(tmp_path):
     )
     done = subprocess.run([sys.executable, "-c", code, tmp_path], capture_output=True, text=True)
     assert (done.stdout, done.stderr) == ("set()\n", "")
+
+
+def test_a_switch_s_rated_current_limits_its_branch():
+    net = chain()
+    pp.create_switch(net, 1, 1, "l", in_ka=0.01)
+    spur = pp.create_bus(net, 20.0)
+    pp.create_switch(net, 3, spur, "b", in_ka=0.001)
+    pp.create_load(net, spur, 0.1)
+    scenario = on_network(net)
+    limits_mva = dict(zip(scenario.feeder.branch_names, scenario.feeder.limit_mva, strict=True))
+    assert limits_mva["line 1"] == pytest.approx(math.sqrt(3) * 20 * 0.01)
+    assert limits_mva["switch 1"] == pytest.approx(math.sqrt(3) * 20 * 0.001)
+    assert "switch 1 is overloaded at the peak, with a loading of 289%" in scenario.notes[0]
+    assert_agrees(scenario.feeder, net)
+    pp.create_switch(net, 3, spur, "b")
+    assert "switch 1: in_ka is not enforced" in on_network(net).notes[0]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"trafo_model": "pi"},
+        {"switch_rx_ratio": 0.2},
+        {"consider_line_temperature": True},
+        {"neglect_open_switch_branches": True},
+    ],
+    ids=lambda options: next(iter(options)),
+)
+def test_the_file_s_own_power_flow_options_are_followed(tmp_path, options):
+    net = chain()
+    low, spur, end = (pp.create_bus(net, kv) for kv in (0.4, 20.0, 20.0))
+    pp.create_transformer_from_parameters(net, 3, low, 0.4, 20, 0.4, 1.4, 6, 8, 4)
+    pp.create_switch(net, 2, spur, "b", z_ohm=20.0)
+    pp.create_switch(net, end, pp.create_line(net, 1, end, 5.0, CABLE), "l", closed=False)
+    pp.create_loads(net, [low, spur], 0.3)
+    net.line["temperature_degree_celsius"], net.line["alpha"] = 80.0, 0.00403
+    usual = base_flow(on_network(net).feeder)
+    pp.set_user_pf_options(net, **options)
+    pp.to_json(net, str(tmp_path / "net.json"))
+    feeder = on_network(file=tmp_path / "net.json").feeder
+    assert abs(base_flow(feeder).slack_mvar[0] - usual.slack_mvar[0]) > 1e-6
+    assert_agrees(feeder, net)

@@ -11,17 +11,19 @@ from scenarios.networks.pandapower.tables import Row, Tables
 # Converters write a current such as 99999 kA where a line has no rating.
 UNRATED_KA = 1000.0
 SWITCH_R_OVER_X = 2.0
+RESISTANCE_PER_KELVIN = 0.004
 
 
-def line(row: Row, buses: tuple[int, ...], kv: Mapping[int, float], frequency_hz: float) -> Branch:
+def line(row: Row, buses: tuple[int, ...], kv: Mapping[int, float], tables: Tables) -> Branch:
     base_kv = kv[buses[0]]
     km, parallel = row.number("length_km"), row.positive("parallel", 1.0)
-    ohm_per_km = complex(row.number("r_ohm_per_km"), row.number("x_ohm_per_km"))
+    heating = _heating(row) if tables.options.flag("consider_line_temperature", False) else 1.0
+    ohm_per_km = complex(row.number("r_ohm_per_km") * heating, row.number("x_ohm_per_km"))
     if km < 0 or ohm_per_km.real < 0:
         raise InputError("length_km and r_ohm_per_km must not be negative")
     siemens_per_km = complex(
         row.number("g_us_per_km", 0.0) * 1e-6,
-        2 * math.pi * frequency_hz * row.number("c_nf_per_km", 0.0) * 1e-9,
+        2 * math.pi * tables.frequency_hz * row.number("c_nf_per_km", 0.0) * 1e-9,
     )
     half_shunt = siemens_per_km * km * parallel * base_kv**2 / 2
     rated_ka = math.inf if row.cells.get("max_i_ka") == math.inf else row.number("max_i_ka", 0.0)
@@ -36,10 +38,18 @@ def line(row: Row, buses: tuple[int, ...], kv: Mapping[int, float], frequency_hz
     )
 
 
+def _heating(row: Row) -> float:
+    """The factor on a resistance that is given at 20 °C."""
+    warmer_k = row.number("temperature_degree_celsius", 20.0) - 20
+    return (
+        1 + row.number("alpha", 0.0 if "alpha" in row.columns else RESISTANCE_PER_KELVIN) * warmer_k
+    )
+
+
 def transformer(
     row: Row, buses: tuple[int, ...], kv: Mapping[int, float], tables: Tables
 ) -> Branch:
-    """The T model, turned into its exact pi equivalent."""
+    """The T model, turned into its exact pi equivalent, unless the file asks for the pi model."""
     if row.flag("tap_dependent_impedance", False):
         raise InputError("tap_dependent_impedance is not modelled, so give the present tap's own")
     tabled = tables.at_step(row, "tap_pos") if row.flag("tap_dependency_table", False) else None
@@ -54,13 +64,16 @@ def transformer(
     )
     lv_arm = leakage - hv_arm
     series = leakage + hv_arm * lv_arm * magnetising
+    shunts = (magnetising * lv_arm / series, magnetising * hv_arm / series)
+    if tables.options.cells.get("trafo_model") == "pi":
+        series, shunts = leakage, (magnetising / 2, magnetising / 2)
     ratio = (hv_kv / lv_kv) / (kv[buses[0]] / kv[buses[1]])
     return Branch(
         row.label,
         row.name,
         buses,
         impedance_pu=series,
-        shunts_pu=(magnetising * lv_arm / series / ratio**2, magnetising * hv_arm / series),
+        shunts_pu=(shunts[0] / ratio**2, shunts[1]),
         ratio=ratio,
         shift_degree=shift_degree,
         limit_mva=rated_mva * parallel * _usable_share(row),
@@ -79,8 +92,16 @@ def impedance(row: Row, buses: tuple[int, ...]) -> Branch:
     )
 
 
-def resistive_switch(row: Row, buses: tuple[int, ...], kv: Mapping[int, float]) -> Branch:
-    direction = complex(SWITCH_R_OVER_X, 1) / math.hypot(SWITCH_R_OVER_X, 1)
+def switch_limit_mva(row: Row, kv: float) -> float:
+    rated_ka = math.inf if row.cells.get("in_ka") == math.inf else row.number("in_ka", 0.0)
+    return math.sqrt(3) * kv * rated_ka if 0 < rated_ka < UNRATED_KA else math.inf
+
+
+def resistive_switch(
+    row: Row, buses: tuple[int, ...], kv: Mapping[int, float], tables: Tables
+) -> Branch:
+    r_over_x = tables.options.number("switch_rx_ratio", SWITCH_R_OVER_X)
+    direction = complex(r_over_x, 1) / math.hypot(r_over_x, 1)
     return Branch(row.label, row.name, buses, row.number("z_ohm") * direction / kv[buses[0]] ** 2)
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 from scenarios.errors import Findings, InputError, listed, quoted
 from scenarios.networks.circuit import (
@@ -16,11 +17,19 @@ from scenarios.networks.circuit import (
     stub,
 )
 from scenarios.networks.pandapower import branches
+from scenarios.networks.pandapower.switches import rate_couplers
 from scenarios.networks.pandapower.tables import Row, Tables
 
 _ENDS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
 _SWITCHED_TABLES = {"l": "line", "t": "trafo", "t3": "trafo3w"}
 _TERMINALS = {"line": 2, "trafo": 2, "impedance": 2, "switch": 2}
+# With their defaults. Other options steer only the solver, or change nothing in a radial feeder.
+_OPTIONS_NOT_FOLLOWED = {
+    "tdpf": False,
+    "distributed_slack": False,
+    "ac": True,
+    "run_control": False,
+}
 _INSTEAD = {
     "gen": "a voltage-controlled generator is not modelled; describe it as a [[diesel]]",
     "trafo3w": "a three-winding transformer is not modelled; replace it with two-winding ones",
@@ -38,6 +47,8 @@ class _Reader:
         self.known_buses = {row.index for row in tables["bus"]}
         self.kv: dict[int, float] = {}
         self.open_ends: set[tuple[str, float, float]] = set()
+        self.switch_limits_mva: dict[str, float] = {}
+        """The lowest rating of the closed switches on each element, by its label."""
 
     def read(self) -> Circuit:
         found = Findings()
@@ -49,11 +60,17 @@ class _Reader:
                     add(row)
         found.raise_problems()
         self.circuit.notes += self._notes()
+        rate_couplers(self.circuit, self.switch_limits_mva)
         return self.circuit
 
     def _notes(self) -> Iterator[str]:
         if self.tables["controller"]:
             yield "its controllers are not run; taps and set points stay as saved"
+        options = self.tables.options.cells
+        if unused := [
+            key for key, usual in _OPTIONS_NOT_FOLLOWED.items() if options.get(key, usual) != usual
+        ]:
+            yield f"user_pf_options: {listed(unused)} is not followed; the flow is a plain AC one"
         if idle := [row.label for row in self.tables["trafo"] if branches.ignored_tap(row)]:
             yield f"{listed(idle)}: tap_pos has no effect, since tap_changer_type is not set"
 
@@ -70,6 +87,8 @@ class _Reader:
 
     def _add_switch(self, row: Row) -> None:
         kind, closed = str(row.cells.get("et")), row.flag("closed", True)
+        if closed:
+            self._note_rating(row, kind)
         if kind == "b":
             if closed:
                 self._add_element(row, ("bus", "element"))
@@ -77,6 +96,15 @@ class _Reader:
             raise InputError(f"et is {quoted(kind)}; choose from b, l, t and t3")
         elif not closed:
             self.open_ends.add((_SWITCHED_TABLES[kind], row.number("element"), row.number("bus")))
+
+    def _note_rating(self, row: Row, kind: str) -> None:
+        limit_mva = branches.switch_limit_mva(row, self.kv.get(int(row.number("bus")), math.inf))
+        if limit_mva < math.inf:
+            table = _SWITCHED_TABLES.get(kind)
+            label = f"{table} {row.number('element'):.0f}" if table else row.label
+            self.switch_limits_mva[label] = min(
+                limit_mva, self.switch_limits_mva.get(label, math.inf)
+            )
 
     def _add_element(self, row: Row, ends: tuple[str, ...] = _ENDS) -> None:
         buses = tuple(self._bus(row, column) for column in ends if column in row.columns)
@@ -89,6 +117,8 @@ class _Reader:
         ]
         # As in pandapower, a line to a dead bus stays charged but a transformer does not.
         dead = row.table not in ("line", "trafo3w") and any(bus not in self.kv for bus in buses)
+        if len(live) < len(buses) and row.table != "trafo3w":
+            dead |= self.tables.options.flag("neglect_open_switch_branches", False)
         if dead or not live or not row.flag("in_service", True):
             self.circuit.idle.append(row.label)
             if len(buses) == 1 and row.flag("in_service", True):
@@ -99,6 +129,9 @@ class _Reader:
         except InputError as error:
             elements = [Unusable(row.label, row.name, tuple(live), str(error))]
         for element in elements:
+            if isinstance(element, Branch) and row.label in self.switch_limits_mva:
+                limit_mva = min(element.limit_mva, self.switch_limits_mva[row.label])
+                element = replace(element, limit_mva=limit_mva)
             hanging = isinstance(element, Branch) and len(live) == 1
             self.circuit.elements.append(
                 stub(element, buses.index(live[0])) if hanging else element  # type: ignore[arg-type]
@@ -117,13 +150,13 @@ class _Reader:
         match row.table:
             case "line":
                 known = next(self.kv[bus] for bus in buses if bus in self.kv)
-                yield branches.line(row, buses, {buses[0]: known}, self.tables.frequency_hz)
+                yield branches.line(row, buses, {buses[0]: known}, self.tables)
             case "trafo":
                 yield branches.transformer(row, buses, self.kv, self.tables)
             case "impedance":
                 yield branches.impedance(row, buses)
             case "switch" if row.number("z_ohm", 0.0) > 0:
-                yield branches.resistive_switch(row, buses, self.kv)
+                yield branches.resistive_switch(row, buses, self.kv, self.tables)
             case "switch":
                 yield Coupler(*who)
             case "ext_grid":
@@ -133,7 +166,7 @@ class _Reader:
             case "shunt":
                 yield Injection(*who, "shunt", self._shunt_power(row, self.kv[buses[0]]))
             case _:
-                yield from _injections(row, buses)
+                yield from _injections(row, buses, self.tables.options)
 
     def _shunt_power(self, row: Row, kv: float) -> complex:
         if row.flag("step_dependency_table", False):
@@ -143,11 +176,12 @@ class _Reader:
         return power * (kv / row.positive("vn_kv", kv)) ** 2
 
 
-def _injections(row: Row, buses: tuple[int, ...]) -> Iterator[Injection]:
+def _injections(row: Row, buses: tuple[int, ...], options: Row) -> Iterator[Injection]:
     who, scaling = (row.label, row.name, buses), row.number("scaling", 1.0)
     match row.table:
         case "load":
             varies = any(key.startswith("const_") and value for key, value in row.cells.items())
+            varies &= options.flag("voltage_depend_loads", True)
             caveat = "taken as constant power, though the file makes it vary with voltage"
             yield Injection(*who, "load", _power(row) * scaling, caveat if varies else "")
         case "sgen":

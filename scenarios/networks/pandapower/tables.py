@@ -62,6 +62,8 @@ class Row:
 class Tables:
     rows: Mapping[str, list[Row]]
     frequency_hz: float
+    options: Row
+    """The `user_pf_options`, which `runpp` uses in place of its defaults."""
 
     def __getitem__(self, table: str) -> list[Row]:
         return self.rows.get(table, [])
@@ -102,7 +104,7 @@ def tables_from_json(document: Any) -> Tables:
         and entry.get("_class") == "DataFrame"
         and not name.startswith(_DESCRIPTIVE)
     }
-    return _tables(frames, _unwrap(net.get("f_hz", 50.0)))
+    return _tables(frames, _unwrap(net.get("f_hz", 50.0)), _unwrap(net.get("user_pf_options")))
 
 
 def tables_from_net(net: Mapping[str, Any]) -> Tables:
@@ -111,7 +113,7 @@ def tables_from_net(net: Mapping[str, Any]) -> Tables:
         for name, frame in net.items()
         if hasattr(frame, "columns") and len(frame) and not name.startswith(_DESCRIPTIVE)
     }
-    return _tables(frames, net.get("f_hz", 50.0))
+    return _tables(frames, net.get("f_hz", 50.0), net.get("user_pf_options"))
 
 
 def _unwrap(entry: Any) -> Any:
@@ -122,14 +124,16 @@ def _unwrap(entry: Any) -> Any:
     return entry
 
 
-def _tables(frames: Mapping[str, Any], frequency_hz: Any) -> Tables:
+def _tables(frames: Mapping[str, Any], frequency_hz: Any, options: Any) -> Tables:
     rows = {name: _rows(name, frame) for name, frame in frames.items()}
     if not rows.get("bus") or any("p_kw" in row.cells for row in rows.get("load", ())):
         raise InputError(
             "has no buses, or is from pandapower 1; open it in pandapower 2 or later and "
             "save it with pandapower.to_json"
         )
-    return Tables(rows, Row("net", 0, {"f_hz": _plain(frequency_hz)}).positive("f_hz"))
+    given = {k: _unwrap(v) for k, v in options.items()} if isinstance(options, Mapping) else {}
+    frequency_hz = Row("net", 0, {"f_hz": _plain(frequency_hz)}).positive("f_hz")
+    return Tables(rows, frequency_hz, Row("user_pf_options", 0, _present(given)))
 
 
 def _rows(table: str, frame: Any) -> list[Row]:
