@@ -15,11 +15,15 @@ from scenarios.scenario import Scenario, Series
 from scenarios.tariffs.tariff import Charges
 
 _UNSET = "not set"
+_ZONE = "time.timezone"
 
 
 def differences(a: Scenario, b: Scenario) -> list[str]:
     """A line for each key, series or part of the network that differs; none if they are alike."""
     first, second = _keys(a), _keys(b)
+    if _ZONE not in first or _ZONE not in second:
+        # A scenario saved before the zone was kept has only the offset of its start.
+        first[_ZONE] = second[_ZONE] = None
     lines = [
         f"{key}: {first.get(key, _UNSET)} against {second.get(key, _UNSET)}"
         for key in first | second
@@ -84,8 +88,8 @@ def _series_difference(a: Series | None, b: Series | None) -> str | None:
             len(a.values) > 1
         )
     first, substeps = a.first_period or 0, math.lcm(a.substeps, b.substeps)
-    fine = (each.window_within(first, len(a.values), substeps) for each in (a, b))
-    return None if np.array_equal(*fine) else "the values within the periods differ"
+    fine_a, fine_b = (each.window_within(first, len(a.values), substeps) for each in (a, b))
+    return None if np.array_equal(fine_a, fine_b) else "the values within the periods differ"
 
 
 def _network_differences(a: Scenario, b: Scenario) -> Iterator[str]:

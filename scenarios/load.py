@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from scenarios import bundled, document, profiles
+from scenarios import bundled, document, profiles, run_clock
 from scenarios.checks import cross_problems
 from scenarios.errors import Findings, InputError
 from scenarios.feeder import Feeder
@@ -104,25 +104,27 @@ def _resolve(data: dict[str, Any], sources: Sources, found: Findings, where: str
         with found.gather(f"grid.tariff: {file}"):
             rates = sources.tariff(file)
 
-    columns = profiles.read_columns(settings, sources, found)
+    site_zone = settings.time.timezone if validated.sound("time") else None
+    columns = profiles.read_columns(settings, sources, found, site_zone)
     if validated.sound("time"):
         with found.gather():
-            if start := profiles.find_start(settings.time.start, columns):
-                time = settings.time.model_copy(update={"start": start})
-                stated, settings = (s.model_copy(update={"time": time}) for s in (stated, settings))
-            series = profiles.line_up(settings, columns, found)
+            time = run_clock.settled(settings.time, columns, found.notes)
+            settings = settings.model_copy(update={"time": time})
+            if time.start:
+                time = stated.time.model_copy(update={"start": time.start})
+                stated = stated.model_copy(update={"time": time})
+            series, columns = profiles.line_up(settings, columns, found)
     found.raise_problems(where)
 
     assert feeder is not None
     with found.gather():
         groups = load_groups(settings.load, power, series)
     with found.gather():
-        zone = next((column.zone for column in columns.values() if column.zone), None)
-        tariff, prices = resolve_tariff(settings, zone, rates, found.notes)
+        tariff, prices = resolve_tariff(settings, settings.time.zone, rates, found.notes)
     found.raise_problems(where)
     parts = (settings, feeder, prices | series, groups, nodes, tariff)
-    notes = dict.fromkeys([*found.notes, *doubts(Scenario(*parts), columns)])
-    return Scenario(*parts, tuple(notes), sources, stated)
+    notes = dict.fromkeys([*found.notes, *doubts(Scenario(*parts, columns=columns))])
+    return Scenario(*parts, tuple(notes), sources, stated, columns)
 
 
 def _feeder(validated: Validated, sources: Sources, found: Findings) -> Feeder | None:

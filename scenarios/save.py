@@ -14,10 +14,12 @@ from scenarios.errors import Findings
 from scenarios.load import NETWORK_SHAPE_KEYS, sources_of
 from scenarios.networks.stored import feeder_to_json
 from scenarios.scenario import Scenario
+from scenarios.schema.inputs import Time
+from scenarios.schema.series import SAVED_INPUTS as INPUTS
 from scenarios.schema.series import SeriesTable
+from scenarios.series import zones
 from scenarios.series.column import Column
-
-INPUTS = "inputs"
+from scenarios.series.times import REFERENCE_YEARS
 
 
 def save_scenario(scenario: Scenario, folder: str | os.PathLike[str]) -> Path:
@@ -27,7 +29,8 @@ def save_scenario(scenario: Scenario, folder: str | os.PathLike[str]) -> Path:
     """
     settings, sources, found = scenario.settings, sources_of(scenario), Findings()
     feeder = sources.feeder(settings.network, found)
-    columns = profiles.read_columns(settings, sources, found)
+    site_zone = (scenario.stated or settings).time.timezone
+    columns = profiles.read_columns(settings, sources, found, site_zone)
     found.raise_problems()
     data = settings.model_dump(exclude_none=True)
     files = {f"{INPUTS}/feeder.json": feeder_to_json(feeder or scenario.feeder)}
@@ -38,8 +41,11 @@ def save_scenario(scenario: Scenario, folder: str | os.PathLike[str]) -> Path:
         if isinstance(spec, SeriesTable) and spec.file is not None:
             name = _file_name(key, files)
             files[name] = _csv(columns[key])
-            _put(data, path, _table(name, columns[key], spec.scale))
+            table = _table(name, columns[key], profiles.multiplier(settings, path, spec))
+            _put(data, path, table | _placing_keys(columns[key], spec, settings.time))
             origins.append(f"{name}: {Path(spec.file).name!a}")
+        elif isinstance(spec, SeriesTable):
+            _put(data, path, spec.model_dump(exclude_defaults=True))
     if (tariff := settings.grid.tariff) is not None:
         data["grid"]["tariff"] = f"{INPUTS}/tariff.json"
         files[data["grid"]["tariff"]] = sources.tariffs[tariff]
@@ -67,11 +73,17 @@ def _file_name(key: str, taken: dict[str, str]) -> str:
 
 def _csv(column: Column) -> str:
     values = map(repr, column.values.tolist())
-    if column.start_s is None:
+    elapsed_s = column.step_s * np.arange(len(column.values))
+    if column.year is not None:
+        seconds = (column.clock_s + elapsed_s) % column.year.length_s
+        moments = np.datetime64(str(REFERENCE_YEARS[column.year.days]), "s") + seconds
+        stamps = [f"{text[5:10]} {text[11:]}" for text in moments.astype(str).tolist()]
+    elif column.start_s is not None:
+        moments = (column.start_s + elapsed_s).astype("datetime64[s]")
+        stamps = [text + "Z" * column.in_utc for text in moments.astype(str).tolist()]
+    else:
         return "\n".join(["value", *values, ""])
-    seconds = column.start_s + column.step_s * np.arange(len(column.values))
-    stamps, zone = seconds.astype("datetime64[s]").astype(str).tolist(), "Z" * column.in_utc
-    rows = (f"{stamp}{zone},{value}" for stamp, value in zip(stamps, values, strict=True))
+    rows = (f"{stamp},{value}" for stamp, value in zip(stamps, values, strict=True))
     return "\n".join(["time,value", *rows, ""])
 
 
@@ -84,6 +96,18 @@ def _table(file: str, column: Column, scale: float) -> dict[str, Any]:
         "step_minutes": minutes,
         "scale": scale,
     }
+
+
+def _placing_keys(column: Column, spec: SeriesTable, time: Time) -> dict[str, Any]:
+    """What makes the copy land on the same times, leaving nothing to be guessed."""
+    if column.year is not None:
+        zone = {"timezone": zones.name_of(column.year.zone)} if column.year.zone else {}
+        return {"stamp": "start", "day_first": False, **zone}
+    if column.start_s is None:
+        return {"typical_year": False} if spec.typical_year is False else {}
+    # Such stamps were read at the start's offset, before the series gave time.timezone.
+    offset = time.start.tzinfo if time.start and time.timezone and not column.in_utc else None
+    return {"stamp": "start", **({"timezone": zones.name_of(offset)} if offset else {})}
 
 
 def _put(data: Any, path: profiles.KeyPath, value: Any) -> None:

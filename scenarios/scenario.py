@@ -1,12 +1,14 @@
 """A scenario with its network and series resolved."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import tzinfo
 
 import numpy as np
 
 from scenarios.feeder import Feeder
 from scenarios.schema import Settings
+from scenarios.series.column import Column
 from scenarios.series.periods import Series
 from scenarios.sources import Sources
 from scenarios.tariffs.tariff import Tariff
@@ -53,6 +55,13 @@ class Scenario:
     """The files as read, so that `override` and `save_scenario` need no disk."""
     stated: Settings | None = None
     """As written. `settings` has a table for each unit of a `count`, and derived defaults."""
+    columns: Mapping[str, Column] = field(default_factory=dict)
+    """Each series that the scenario gives, at its own step and with how it was read."""
+
+    @property
+    def zone(self) -> tzinfo | None:
+        """The site's, with its clock changes where they are known. None for a plain local clock."""
+        return self.settings.time.zone
 
     @property
     def step_h(self) -> float:

@@ -12,6 +12,7 @@ from scenarios.schema.inputs import Network
 from scenarios.schema.series import SeriesTable
 from scenarios.series.column import Column
 from scenarios.series.read import Reader
+from scenarios.series.units import Quantity
 from scenarios.tariffs.urdb import Rates, read_rates
 
 
@@ -22,7 +23,7 @@ class Sources:
     network: Circuit | Feeder | None = None
     origin: str = ""
     """The case or file that `network` came from; empty if the caller passed it in."""
-    columns: dict[tuple[str, bool], Column] = field(default_factory=dict)
+    columns: dict[tuple[str, str, str, bool], Column] = field(default_factory=dict)
     tariffs: dict[str, str] = field(default_factory=dict)
     """The text of each tariff file, by the name that the scenario gives it."""
 
@@ -50,9 +51,13 @@ class Sources:
             self.tariffs[file] = files.decode(content)[0]
         return read_rates(self.tariffs[file])
 
-    def column(self, table: SeriesTable, open_ended: bool, reader: Reader) -> Column:
+    def column(self, table: SeriesTable, quantity: Quantity, reader: Reader) -> Column:
         """Before `scale`."""
-        key = (table.model_dump_json(exclude={"scale"}), open_ended)
-        if key not in self.columns:
-            self.columns[key] = reader.read(table, open_ended)
-        return self.columns[key]
+        key = (table.model_dump_json(exclude={"scale"}), quantity, str(reader.site_zone))
+        # Whether there is a scale matters only to a file that names its unit.
+        other = self.columns.get((*key, not table.has_scale))
+        if other and other.reading and not (other.reading.unit or other.reading.file_unit):
+            return other
+        if (*key, table.has_scale) not in self.columns:
+            self.columns[*key, table.has_scale] = reader.read(table, quantity)
+        return self.columns[*key, table.has_scale]

@@ -34,6 +34,13 @@ def as_units(stated: Settings) -> Settings:
     return stated.model_copy(update=tables)
 
 
+def derived_keys(stated: Settings) -> dict[str, list[str]]:
+    """The keys that `as_units` fills in, by the name of each unit."""
+    secure = stated.scheduler.formulation == "secure"
+    devices = (device for kind in DEVICE_KINDS for device in getattr(stated, kind))
+    return {name: list(_derived(each, secure)) for each in devices for name in unit_names(each)}
+
+
 def _derived(device: Device, secure: bool) -> dict[str, float]:
     values = {}
     # A rating is None only in a scenario that is being refused for that.

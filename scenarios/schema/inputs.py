@@ -1,12 +1,13 @@
 """Keys for time and the network."""
 
-from datetime import date, datetime, time, timezone
+from datetime import date, datetime, time, timezone, tzinfo
 from typing import Annotated, Any
 
 from pydantic import Field, ValidationInfo, field_validator
 
 from scenarios import limits
 from scenarios.schema.base import BusKey, Positive, Table, not_below
+from scenarios.series.zones import zone_named
 
 Voltage = Annotated[float, Field(gt=0, le=2)]
 # pandapower builds a line for each that an option counts.
@@ -19,12 +20,29 @@ class Time(Table):
     start: datetime | None = None
     """When the run starts, such as `2025-02-16T00:00:00+01:00`. When left out, the first time
     that all dated series cover."""
+    timezone: str | None = None
+    """The site's zone, such as `America/Denver`. Tariffs follow its clock, and so do a `start` and
+    timestamps that give no zone. When left out, the series' zone, or the offset of `start`."""
     step_minutes: int = Field(60, ge=5, le=60)
     """Length of a period."""
     duration_hours: Positive = Field(24.0, validate_default=True)
     """Length of the run: a whole number of periods."""
     horizon_hours: Positive = Field(24.0, validate_default=True)
     """How far each window looks ahead: a whole number of periods."""
+
+    @property
+    def zone(self) -> tzinfo | None:
+        """None if times are readings of some local clock."""
+        if self.timezone:
+            return zone_named(self.timezone)
+        return self.start.tzinfo if self.start else None
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str | None) -> str | None:
+        if name is not None:
+            zone_named(name)
+        return name
 
     @field_validator("start", mode="before")
     @classmethod

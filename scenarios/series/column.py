@@ -1,20 +1,44 @@
 """A series at its own step, and the same series at the scenario's."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import tzinfo
 
 import numpy as np
 
 from scenarios import limits
 from scenarios.series.periods import Series
+from scenarios.series.units import Unit
+from scenarios.series.years import TypicalYear
 
 _MOST_SUBSTEPS_A_VALUE = 8
 
 
+@dataclass(frozen=True)
+class Reading:
+    """How a file was read, in words."""
+
+    file: str
+    column: str
+    source: str
+    """The file and the column, to begin a message with."""
+    time_columns: tuple[str, ...] = ()
+    where: str = ""
+    unit: str = ""
+    zone: str = ""
+    stamp: str = ""
+    fill: str | float | None = None
+    typical: bool = False
+    """Whether it was read as a typical year."""
+    file_unit: Unit | None = None
+    """One that the file names, but that was not applied."""
+    ignored_dates: str = ""
+    """The first cell of a column of dates that was not used."""
+
+
 @dataclass(frozen=True, eq=False)
 class Column:
-    """Evenly spaced values, each the mean over the step that it starts."""
+    """Evenly spaced values, each the mean over the step that it starts. NaN is a gap."""
 
     values: np.ndarray
     step_s: int
@@ -23,11 +47,25 @@ class Column:
     in_utc: bool = False
     """False if the file gave no zone, so that `start_s` is a reading of some local clock."""
     zone: tzinfo | None = None
-    """The zone that the file was written in, if there is just one."""
+    """The local zone, as far as the file or its table tells."""
+    zone_inferred: bool = False
+    """Whether that was worked out from the file, and not written in a key, stamp or header."""
     notes: tuple[str, ...] = ()
-    title: str = ""
     clock_s: int = 0
-    """The time of day of an undated series' first value."""
+    """An undated series' first value is this long after midnight, or after its year's start."""
+    year: TypicalYear | None = None
+    rows: np.ndarray | None = None
+    """The file's row behind each value; 0 where the file skips one."""
+    filled: np.ndarray | None = None
+    """Which values were made up by `fill`."""
+    reading: Reading | None = None
+
+    def taken(self, which: slice | np.ndarray) -> "Column":
+        """Some of the values. After an array of indexes the caller must place them anew."""
+        skipped_s = (which.start if isinstance(which, slice) else 0) * self.step_s
+        rows, filled = (None if each is None else each[which] for each in (self.rows, self.filled))
+        start_s = None if self.start_s is None else self.start_s + skipped_s
+        return replace(self, values=self.values[which], start_s=start_s, rows=rows, filled=filled)
 
 
 def repeating(values: np.ndarray, own_step_s: int, step_s: int) -> Series:

@@ -9,7 +9,10 @@ from scenarios.errors import InputError
 from scenarios.series.times import DAY_S, HOUR_S
 
 _EXCEL_DAYS_TO_1970 = 25_569
-_HOUR_LABEL = re.compile(r"\s*([0-9]{1,2})(?::00(?::00)?|\s*[-–]\s*[0-9]{1,2})\s*")
+_HOUR_LABEL = re.compile(
+    r"\s*(?:he?\s?)?([0-9]{1,2})[abx*]?(?::00(?::00)?|\s*[-–]\s*[0-9]{1,2}[ab]?)?(?:\s*dst|\*)?\s*",
+    re.IGNORECASE,
+)
 _PERIODS_A_DAY = (24, 48, 96, 144, 288)
 
 
@@ -23,7 +26,7 @@ def counts(cells: Sequence[str]) -> np.ndarray | None:
 
 
 def labelled_hours(cells: Sequence[str]) -> np.ndarray | None:
-    """From `07:00` or `07 - 08`."""
+    """From `07:00`, `07 - 08` or `HE07`. The hour that repeats may be `02X` or `02:00 DST`."""
     labels = {cell: _HOUR_LABEL.fullmatch(cell) for cell in set(cells)}
     return counts([label[1] if (label := labels[cell]) else "" for cell in cells])
 

@@ -1,9 +1,12 @@
 """Find the header, the body and the wanted columns among a sheet's titles and footers."""
 
+import functools
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from scenarios.errors import InputError, choices, listed, quoted
 from scenarios.files import fold
@@ -32,8 +35,18 @@ class Body:
     """What each column mostly holds."""
     kept: slice | list[int]
     notes: Sequence[str]
+    above: Sequence[Sequence[str]] = ()
+    """The rows over the header."""
+    under_header: Sequence[Sequence[str]] = ()
+    """Those between it and the data, which may give units."""
+    below: Sequence[Sequence[str]] = ()
 
-    @property
+    @functools.cached_property
+    def remarks(self) -> str:
+        """All that the file says around its data."""
+        return "\n".join(", ".join(row) for row in (*self.above, *self.below))
+
+    @functools.cached_property
     def rows(self) -> Sequence[int]:
         return self._keep(self.sheet.numbers)
 
@@ -43,15 +56,25 @@ class Body:
     def sample(self, index: int) -> list[str]:
         """A column's first cells, without reading the rest."""
         head = self.sheet.head
-        kept = self.kept if isinstance(self.kept, slice) else slice(self.kept[0], None)
-        rows = (row for row in head[kept] if row != self.header)
+        if isinstance(self.kept, slice):
+            rows = head[self.kept]
+        else:
+            rows = [self.sheet.row(at) for at in self.kept[: len(head)]]
         return [row[index] if index < len(row) else "" for row in rows]
 
     def typed(self, index: int) -> Typed | None:
         column = self.sheet.typed(index) if self.sheet.typed else None
-        if column is None or not isinstance(self.kept, slice):
+        if column is None:
             return None
-        return column._replace(values=column.values[self.kept.start - 1 : self.kept.stop - 1])
+        return column._replace(values=column.values[self._positions() - 1])
+
+    def only(self, wanted: np.ndarray) -> "Body":
+        """With the rows of data for which `wanted` is true."""
+        return replace(self, kept=self._positions()[wanted].tolist())
+
+    def _positions(self) -> np.ndarray:
+        kept = self.kept
+        return np.arange(kept.start, kept.stop) if isinstance(kept, slice) else np.array(kept)
 
     def title(self, index: int) -> str:
         return self.header[index] if index < len(self.header) else ""
@@ -103,10 +126,22 @@ def find_body(sheet: Sheet, column: str | int | None) -> Body:
             *range(first if header_at is None else header_at + 1, first),
             *range(stop, len(sheet.numbers)),
         )
+        if not _is_legend(sheet.row(at), header)
     ]
     _refuse_wide_rows(sheet, header, first, stop)
     kinds += [GAP] * (len(header) - len(kinds))
-    return Body(sheet, header, kinds, _without_repeats(sheet, header, first, stop), notes)
+    top = first if header_at is None else header_at
+    below = [sheet.row(at) for at in range(stop, len(sheet.numbers))]
+    kept = _without_repeats(sheet, header, first, stop)
+    return Body(
+        sheet, header, kinds, kept, notes, sheet.head[:top], sheet.head[top + 1 : first], below
+    )
+
+
+def _is_legend(row: Sequence[str], header: Sequence[str]) -> bool:
+    """Such as `P: PV system power (W)`, which explains a column."""
+    name, colon, _ = row[0].partition(":")
+    return bool(colon and name in header) or name.startswith("PVGIS (c)")
 
 
 def _excerpt(row: Sequence[str]) -> str:
@@ -190,6 +225,8 @@ def _header_above(head: Sequence[Sequence[str]], first: int, kinds: Sequence[str
     """The fullest of the rows just above the data; of equals the upper, as units lie below."""
     above = range(max(first - 2, 0), first)
     width = sum(kind != GAP for kind in kinds)
+    if first and head[first - 2][0].startswith("#") and _filled(head[first - 1]) >= width:
+        return first - 1  # a comment may hold more commas than the header below it
     if width == 1:
         return max(above, default=None)
     # One cell over several columns is a title, unless it is beside an index with no name.

@@ -13,12 +13,12 @@ from scenarios.series.shapes import by_shape, pick, shape
 
 GAPS = frozenset(
     ("", "-", "--", "–", "—", "n/e", "n/a", "na", "n.a.", "nan", "null", "none", "#n/a", "#nv", "?")
-)
+) | {"unavailable", "unknown"}
 LONGEST = 64
 
 _CURRENCY = r"(?:[a-z]{0,2}\$|[€£¥₹₩₽]|eur|usd|gbp|chf|dkk|nok|sek|pln|czk|aud|cad|kr\.?|zł)"
 _NUMBER = re.compile(
-    rf"""(?P<open>\()?\s*(?P<sign>[-+−–])?\s*{_CURRENCY}?\s*(?P<inner>[-+−–(])?\s*
+    rf"""(?P<open>\()?\s*(?P<sign>[-+−–])?\s*(?:{_CURRENCY}\s*){{0,2}}(?P<inner>[-+−–(])?\s*
     (?P<digits>[.,]?0(?:[0.,'’\s]*[0.,])?)(?P<exponent>e[-+]?0+)?(?P<after>-)?
     \s*(?:(?P<percent>%)|{_CURRENCY}(?:\s*/\s*mwh)?|mw|p\.?u\.?)?\s*(?P<close>\))?""",
     re.VERBOSE | re.IGNORECASE,

@@ -1,7 +1,8 @@
 """From a series table that names a file to a column of numbers."""
 
-import dataclasses
 from collections.abc import Sequence
+from dataclasses import replace
+from datetime import tzinfo
 from pathlib import Path
 
 import numpy as np
@@ -9,46 +10,72 @@ import numpy as np
 from scenarios import files, limits
 from scenarios.errors import Findings, InputError, listed, quoted
 from scenarios.schema.series import SeriesTable
-from scenarios.series import spacing, titles
-from scenarios.series.axis import find_axis
-from scenarios.series.column import Column
-from scenarios.series.layout import NUMBER, Body, NoSuchColumn, find_body
+from scenarios.series import day_rows, selection, solar, spacing, time_columns, titles, units
+from scenarios.series.assemble import assembled
+from scenarios.series.axis import Axis, find_axis
+from scenarios.series.column import Column, Reading
+from scenarios.series.layout import NUMBER, TIME, Body, NoSuchColumn, find_body
 from scenarios.series.numbers import evidence, parse_numbers
 from scenarios.series.sheets import Sheet, read_sheets
-from scenarios.series.times import DAY_S, HOUR_S
+from scenarios.series.units import Quantity
+
+_ONLY_FOR_VALUES = {"column", "scale", "unit", "fill", "cumulative"}
 
 
 class Reader:
-    """Reads columns, opening each file once."""
+    """Reads columns. Each file is opened once, and its times are worked out once."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, site_zone: tzinfo | None = None) -> None:
         self.folder = folder
+        self.site_zone = site_zone
+        """Of stamps for which neither the file nor its table gives a zone."""
         self._sheets: dict[tuple, list[Sheet]] = {}
+        self._axes: dict[tuple, Axis | None] = {}
 
-    def read(self, table: SeriesTable, open_ended: bool = False) -> Column:
-        """An `open_ended` series is a measurement: blanks at its end have not happened yet."""
+    def read(self, table: SeriesTable, quantity: Quantity = "plain") -> Column:
+        """In MW or per MWh if the unit is known, and before `scale`."""
+        if table.tilt_deg is not None:
+            return self._solar_output(table)
         with (found := Findings()).gather():
             body, at = self._find(table)
         found.raise_problems(str(table.file))
-        where = f"{table.file}, column {quoted(body.title(at).strip()) if body.header else at + 1}"
+        name = quoted(body.title(at).strip()) if body.header else str(at + 1)
+        reading = Reading(str(table.file), name, f"{table.file}, column {name}", fill=table.fill)
         with found.gather():
-            column = _column(body, at, table, open_ended)
-        found.raise_problems(where)
+            column = self._column(body, at, table, quantity, reading)
+        found.raise_problems(reading.source)
         notes = [f"{table.file}: {note}" for note in body.notes]
-        notes += [f"{where}: {note}" for note in column.notes]
-        return dataclasses.replace(column, notes=tuple(notes), title=body.title(at).strip())
+        notes += [f"{reading.source}: {note}" for note in column.notes]
+        return replace(column, notes=tuple(notes))
+
+    def headers(self, table: SeriesTable) -> list[str]:
+        """Of the sheet that has the table's column, or else of the longest."""
+        with (found := Findings()).gather():
+            sheet = max(self._open(table), key=lambda each: len(each.numbers))
+            body = self._find(table)[0] if table.column else find_body(sheet, None)
+        found.raise_problems(str(table.file))
+        return [name.strip() for name in body.header]
+
+    def _bytes(self, table: SeriesTable) -> bytes:
+        return files.read_bytes(files.locate(str(table.file), self.folder), limits.SERIES_BYTES)
+
+    def _open(self, table: SeriesTable) -> list[Sheet]:
+        options = (table.sheet, table.delimiter, table.decimal, table.encoding)
+        if (key := (table.file, *options)) not in self._sheets:
+            data = self._bytes(table)
+            if solar.is_epw(data[:20_000].decode("latin-1")):
+                raise InputError(
+                    "an EPW weather file; for a solar plant's output, give its tilt_deg and "
+                    "azimuth_deg in place of column"
+                )
+            self._sheets[key] = read_sheets(data, *options)
+        return self._sheets[key]
 
     def _find(self, table: SeriesTable) -> tuple[Body, int]:
-        options = (table.sheet, table.delimiter, table.decimal, table.encoding)
-        key = (table.file, *options)
-        if key not in self._sheets:
-            data = files.read_bytes(files.locate(str(table.file), self.folder), limits.SERIES_BYTES)
-            self._sheets[key] = read_sheets(data, *options)
         hits, misses = [], []
-        for sheet in self._sheets[key]:
+        for sheet in self._open(table):
             try:
-                body = find_body(sheet, table.column)
-                hits.append((body, body.find(table.column) if table.column else _only_column(body)))
+                hits.append(_find_in(sheet, table))
             except NoSuchColumn as error:
                 misses.append((len(sheet.numbers), error))
         if len(hits) > 1:
@@ -57,42 +84,126 @@ class Reader:
             raise max(misses, key=lambda miss: miss[0])[1]
         return hits[0]
 
+    def _axis(self, body: Body, at: int, table: SeriesTable) -> Axis | None:
+        key = (table.model_dump_json(exclude=_ONLY_FOR_VALUES), *body.header, len(body.rows))
+        known = self._axes.get(key)
+        if (
+            known is None
+            or at in known.columns
+            or (table.sheet is None and len(self._open(table)) > 1)
+        ):
+            self._axes[key] = find_axis(body, at, table, self.site_zone)
+        return self._axes[key]
 
-def _only_column(body: Body) -> int:
-    numeric = [i for i, kind in enumerate(body.kinds) if kind == NUMBER]
+    def _column(
+        self, body: Body, at: int, table: SeriesTable, quantity: Quantity, reading: Reading
+    ) -> Column:
+        found = Findings()
+        with found.gather():
+            values = _values(body, at, table.decimal)
+        with found.gather():
+            axis = self._axis(body, at, table)
+        found.raise_problems()
+        if np.isnan(values).all():
+            raise InputError("has no values; check the column")
+        unit, reading = _unit(body, at, table, quantity, _described(reading, body, at, axis, table))
+        if axis is None:
+            slots = spacing.in_order(values, body.rows, one_column=len(body.kinds) == 1)
+        elif several := selection.several_series(body, axis.position, (at, *axis.columns)):
+            raise InputError(several)
+        else:
+            energy = unit is not None and unit.kind == "energy"
+            slots = spacing.on_grid(values, body.rows, axis, table, energy)
+        return assembled(slots, axis, table, unit, reading)
+
+    def _solar_output(self, table: SeriesTable) -> Column:
+        """As a share of the plant's capacity."""
+        with (found := Findings()).gather():
+            weather = solar.read_weather(files.decode(self._bytes(table), table.encoding)[0])
+            share, axis = solar.output_share(weather, table), solar.axis_of(weather)
+            rows = range(weather.first_row, weather.first_row + len(share))
+            reading = Reading(
+                str(table.file),
+                f"{weather.kind} weather at {weather.latitude:g}°, {weather.longitude:g}°",
+                str(table.file),
+                unit=f"the output of panels tilted {table.tilt_deg:g}° and facing "
+                f"{solar.facing_deg(weather, table):g}°, times capacity_mw",
+                fill=table.fill,
+            )
+            column = assembled(
+                spacing.on_grid(share, rows, axis, table), axis, table, None, reading
+            )
+        found.raise_problems(str(table.file))
+        return column
+
+
+def _find_in(sheet: Sheet, table: SeriesTable) -> tuple[Body, int]:
+    column = table.column
+    if column in (None, day_rows.READING) and (readings := day_rows.as_readings(sheet)):
+        sheet, column = readings, day_rows.READING
+    try:
+        body = find_body(sheet, column)
+        at = body.find(column) if column else _only_column(body, table)
+    except InputError:
+        if column != day_rows.READING and day_rows.as_readings(sheet):
+            raise InputError(
+                "has a day to a row, so it needs no column; leave column out, and choose a "
+                "meter or channel with where if there are several"
+            ) from None
+        raise
+    return selection.selected(body, table.where or {}), at
+
+
+def _described(
+    reading: Reading, body: Body, at: int, axis: Axis | None, table: SeriesTable
+) -> Reading:
+    used = axis.columns if axis else ()
+    unused = (
+        index
+        for index, kind in enumerate(body.kinds)
+        if (kind == TIME and time_columns.has_dates(body, index))
+        or titles.calendar_part(body.title(index)) == "month"
+    )
+    dates_at = None if axis and (axis.dated or axis.year) else next(unused, None)
+    return replace(
+        reading,
+        time_columns=tuple(
+            quoted(body.title(i).strip()) if body.header else str(i + 1) for i in used
+        ),
+        where=", ".join(f"{name} = {wanted!r}" for name, wanted in (table.where or {}).items()),
+        ignored_dates=""
+        if dates_at in (None, at)
+        else "".join(body.sample(dates_at or 0)[:1]).strip(),
+    )
+
+
+def _unit(
+    body: Body, at: int, table: SeriesTable, quantity: Quantity, reading: Reading
+) -> tuple[units.Unit | None, Reading]:
+    """The file's own unit counts only if the table gives neither `unit` nor `scale`."""
+    unit, by = units.unit_in_file(body, at, quantity) or (None, "")
+    if table.unit is not None:
+        stated = units.unit_named(table.unit)
+        other = unit if unit and unit.suits(quantity) and unit != stated else None
+        return stated, replace(reading, unit=f"{table.unit}, from unit", file_unit=other)
+    if unit and unit.suits(quantity) and not table.has_scale:
+        return unit, replace(reading, unit=f"{unit.name}, from {by}")
+    worth_telling = unit and (unit.suits(quantity) or by == "its header")
+    return None, replace(reading, file_unit=unit if worth_telling else None)
+
+
+def _only_column(body: Body, table: SeriesTable) -> int:
+    labels = {body.find(name) for name in table.where or {}}
+    numeric = [i for i, kind in enumerate(body.kinds) if kind == NUMBER and i not in labels]
     numeric = [i for i in numeric if not titles.is_counter(body.title(i))]
+    numeric = [i for i in numeric if not titles.calendar_part(body.title(i))] or numeric
     if len(numeric) == 2 and numeric[0] == 0 and body.header and not body.title(0).strip():
         return numeric[1]  # pandas and R leave their row numbers unnamed
     if len(numeric) != 1:
-        names = listed(quoted(body.title(i)) if body.header else i + 1 for i in numeric)
-        raise NoSuchColumn(f"has {len(numeric)} columns of numbers; set column ({names})")
+        shown = numeric or range(len(body.kinds))
+        names = listed(quoted(body.title(i)) if body.header else i + 1 for i in shown)
+        raise NoSuchColumn(f"has {len(numeric) or 'no'} columns of numbers; set column ({names})")
     return numeric[0]
-
-
-def _column(body: Body, at: int, table: SeriesTable, open_ended: bool) -> Column:
-    found = Findings()
-    with found.gather():
-        values = _values(body, at, table.decimal)
-    with found.gather():
-        axis = find_axis(body, at, table)
-    found.raise_problems()
-    dated = axis is not None and axis.dated
-    if not dated and (table.timezone or (table.stamp == "end" and axis is None)):
-        raise InputError("has no dates for timezone or stamp to apply to; set time_column")
-    if axis is None:
-        slots = spacing.in_order(values, body.rows, one_column=len(body.kinds) == 1)
-    else:
-        slots = spacing.on_grid(values, body.rows, axis, table.step_s)
-    notes: list[str] = []
-    if open_ended and dated and table.fill is None:
-        slots, notes = _without_future(slots)
-    values, filling = spacing.filled(slots, table.fill)
-    if axis is None or axis.counted:
-        return Column(values, table.step_s or HOUR_S, notes=tuple(filling))
-    start_s = slots.start - slots.step * axis.marks_end
-    if not dated:
-        return Column(values, slots.step, notes=tuple(filling), clock_s=start_s % DAY_S)
-    return Column(values, slots.step, start_s, axis.in_utc, axis.zone, (*notes, *filling))
 
 
 def _values(body: Body, at: int, decimal: str | None) -> np.ndarray:
@@ -111,11 +222,3 @@ def _decimal(body: Body, cells: Sequence[str]) -> str | None:
     # Where commas separate the cells, a point is a decimal point. A comma could still be either.
     commas = any("," in cell for cell in cells)
     return "." if body.sheet.delimiter == "," and not commas else None
-
-
-def _without_future(slots: spacing.Slots) -> tuple[spacing.Slots, list[str]]:
-    known = np.flatnonzero(~np.isnan(slots.values))
-    if not len(known) or (stop := known[-1] + 1) == len(slots.values):
-        return slots, []
-    shorter = dataclasses.replace(slots, values=slots.values[:stop], rows=slots.rows[:stop])
-    return shorter, [f"has no values after row {slots.rows[stop - 1]}, so the series ends there"]

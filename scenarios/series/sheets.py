@@ -67,7 +67,7 @@ def read_sheets(
     return [_delimited(files.decode(data, encoding)[0], delimiter, decimal)]
 
 
-def _from_rows(rows: list[Any], numbers: Sequence[int], delimiter: str | None = None) -> Sheet:
+def from_rows(rows: list[Any], numbers: Sequence[int], delimiter: str | None = None) -> Sheet:
     filled = [bool(row and (row[0].strip() or "".join(row).strip())) for row in rows]
     if not all(filled):
         rows, numbers = (list(itertools.compress(each, filled)) for each in (rows, numbers))
@@ -106,13 +106,13 @@ def _delimited(text: str, delimiter: str | None, decimal: str | None) -> Sheet:
         # Tuples of text are not tracked by the garbage collector, which halves the time.
         rows = list(map(tuple, reader))
         if len(rows) == len(lines):
-            return _from_rows(rows, range(1, len(rows) + 1), delimiter)
+            return from_rows(rows, range(1, len(rows) + 1), delimiter)
         # A quoted cell runs over several lines.
         reader = _reader([f"{line}\n" for line in lines], delimiter or "\0")
         numbered = [(tuple(row), reader.line_num) for row in reader]
     except csv.Error:
         raise InputError(f"row {reader.line_num} is damaged; look for an unclosed quote") from None
-    return _from_rows([row for row, _ in numbered], [line for _, line in numbered], delimiter)
+    return from_rows([row for row, _ in numbered], [line for _, line in numbered], delimiter)
 
 
 def _narrow(text: str) -> str:
@@ -219,7 +219,7 @@ def _worksheet(tab: Any) -> Sheet:
         while texts and not texts[-1]:
             texts.pop()
         rows.append(tuple(texts))
-    return _from_rows(rows, range(1, len(rows) + 1))
+    return from_rows(rows, range(1, len(rows) + 1))
 
 
 def _parquet(data: bytes) -> Sheet:

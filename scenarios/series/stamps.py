@@ -40,10 +40,20 @@ _DATES = (
     rf"{_NAME}[-/\s]*(?P<day>00?)(?:st|nd|rd|th)?[-/,\s]+{_YEAR}",
     rf"(?P<year>0000)[-/\s]{_NAME}[-/\s](?P<day>00?)",
 )
+_NO_YEAR = (
+    r"(?P<first>00?)/(?P<second>00?)",
+    rf"(?P<day>00?)(?:st|nd|rd|th|\.)?[-\s]{_NAME}",
+    rf"{_NAME}\s+(?P<day>00?)(?:st|nd|rd|th)?",
+)
+_NO_YEAR_BEFORE_A_TIME = (
+    r"(?P<first>00)-(?P<second>00)",
+    r"(?P<first>00?)(?P<dot>\.)(?P<second>00?)\.",
+    rf"{_NAME}-(?P<day>00?)",
+)
 _HALF = r"\s*(?P<half>[ap])\.?m\b\.?"
 _CLOCK = (
-    r"(?P<hour>00?)(?:[:h.](?P<minute>00)(?:[:.](?P<sec>00)(?:[.,](?P<tenth>0)0*)?)?"
-    rf"|(?=\s*[ap]\.?m\b))(?:{_HALF})?(?:\s*uhr)?"
+    r"(?P<hour>00?)(?:[ab](?=:))?(?:[:h.](?P<minute>00)(?:[:.](?P<sec>00)(?:[.,](?P<tenth>0)0*)?)?"
+    rf"|(?=\s*[ap]\.?m\b))(?:{_HALF})?(?:\s*(?:uhr|dst|\*))?"
 )
 _ZONE = (
     r"\s*\(?(?P<zone>[a-z]+(?:/[a-z_]+)+|[a-z]{1,5})?"
@@ -59,7 +69,9 @@ _PATTERNS = [
         *(rf"{_WEEKDAY}{date}(?:(?:T|_|,?\s+(?:at\s+)?){_CLOCK}{_ZONE})?" for date in _DATES),
         *(rf"{_CLOCK},?\s+{date}" for date in _DATES),
         _COMPACT + _ZONE,
-        rf"(?=00?(?::|\s*[ap])){_CLOCK}",
+        rf"(?=00?(?:[ab]?:|\s*[ap])){_CLOCK}",
+        *(rf"{date}(?:,?\s+{_CLOCK})?" for date in _NO_YEAR),
+        *(rf"{date},?\s+{_CLOCK}" for date in _NO_YEAR_BEFORE_A_TIME),
     )
 ]
 _RANGE = re.compile(r"\s(?:[-–—]|to|bis)\s|[-–—/]")
@@ -80,7 +92,7 @@ class Layout(NamedTuple):
 
     @property
     def has_date(self) -> bool:
-        return "year" in self.spans
+        return "day" in self.spans or "first" in self.spans
 
 
 def layout_of(cell: str) -> Layout | None:

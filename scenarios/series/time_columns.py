@@ -12,6 +12,7 @@ from scenarios.series.stamps import layout_of
 from scenarios.series.times import DAY_S, parse_times
 
 _LIKE_A_TIME = re.compile(r"\d:\d\d|\b\d+[-/.]\d\d?[-/.](?:\d|\s|$)")
+_UTC = re.compile("utc|gmt", re.IGNORECASE)
 _DATE_WORD = re.compile(r"\b(?:date|datum|time|zeit|unix|epoch|day\b|ts\b)")
 
 
@@ -20,13 +21,20 @@ def date_column(body: Body, candidates: Sequence[int]) -> int | None:
 
     def rank(index: int) -> tuple[bool, ...]:
         title = body.title(index)
-        return body.kinds[index] != TIME, titles.is_end(title), "utc" not in title.lower()
+        return body.kinds[index] != TIME, marks_end(body, index), not _UTC.search(title)
 
-    return min((i for i in candidates if _has_dates(body, i)), key=rank, default=None)
+    return min((i for i in candidates if has_dates(body, i)), key=rank, default=None)
+
+
+def marks_end(body: Body, index: int) -> bool:
+    """By its header. A bare `Interval` is the local twin of a `GMTIntervalEnd` beside it."""
+    if titles.plain(body.title(index)) == "interval":
+        return any(titles.is_end(name) and _UTC.search(name) for name in body.header)
+    return titles.is_end(body.title(index))
 
 
 def clock_column(body: Body, candidates: Sequence[int]) -> int | None:
-    clocks = (i for i in candidates if body.kinds[i] == TIME and not _has_dates(body, i))
+    clocks = (i for i in candidates if body.kinds[i] == TIME and not has_dates(body, i))
     return min(clocks, key=lambda index: titles.is_end(body.title(index)), default=None)
 
 
@@ -41,13 +49,15 @@ def undated_column(body: Body, candidates: Sequence[int]) -> int | None:
     return next(titled, None)
 
 
-def calendar_dates(body: Body, candidates: Sequence[int]) -> list[str] | None:
-    """From Year, Month and Day, as weather services give them."""
-    places = {titles.plain(body.title(index)): index for index in candidates}
-    if not {"year", "month", "day"} <= places.keys():
+def calendar_dates(body: Body, candidates: Sequence[int]) -> tuple[list[str], list[int]] | None:
+    """From Month and Day, with or without Year. Returns dates, month first, and their columns."""
+    places = {titles.calendar_part(body.title(index)): index for index in candidates}
+    if not {"month", "day"} <= places.keys() or body.kinds[places["day"]] != NUMBER:
         return None
-    parts = zip(*(body.cells(places[name]) for name in ("year", "month", "day")), strict=True)
-    return ["-".join(map(str.strip, part)) for part in parts]
+    columns = [places[name] for name in ("month", "day", "year") if name in places]
+    joint = "/" if body.kinds[places["month"]] == NUMBER else " "
+    parts = zip(*map(body.cells, columns), strict=True)
+    return [joint.join(cell.strip().removesuffix(".0") for cell in part) for part in parts], columns
 
 
 def filled_down(cells: Sequence[str]) -> Sequence[str]:
@@ -65,7 +75,7 @@ def _like_times(cells: Sequence[str]) -> bool:
     return len(found) > max(1, len(set(cells) if numeric else cells) / 2)
 
 
-def _has_dates(body: Body, index: int) -> bool:
+def has_dates(body: Body, index: int) -> bool:
     if body.kinds[index] in (TIME, GAP):
         cells = body.sample(index)[::-1] if body.kinds[index] == TIME else body.sample(index)[:1]
         layout = next(filter(None, map(layout_of, cells)), None)

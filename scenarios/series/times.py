@@ -10,6 +10,8 @@ from scenarios.series.shapes import by_shape, pick
 from scenarios.series.stamps import OFFSET_HOURS, Layout, layouts, range_layouts
 
 HOUR_S, DAY_S = 3600, 86_400
+REFERENCE_YEARS = {365: 2001, 366: 2000}
+"""By their days. Dates that have no year are worked out in one of these."""
 Fields = dict[str, np.ndarray]
 
 
@@ -26,6 +28,8 @@ class Times:
     """Zones that the stamps name, other than by a known abbreviation."""
     runs_to_24: bool = False
     """Whether midnight is written 24:00 and never 00:00, as when stamps mark ends."""
+    year_days: int | None = None
+    """Set if the dates have no year. `clock_s` then counts from 1 January."""
 
 
 def parse_times(cells: Sequence[str], rows: Sequence[int], day_first: bool | None) -> Times:
@@ -38,9 +42,15 @@ def parse_times(cells: Sequence[str], rows: Sequence[int], day_first: bool | Non
     dated = read[0][1][0][0].has_date
     if odd := [at for at, ends in read if ends[0][0].has_date != dated]:
         _refuse(cells, rows, np.concatenate(odd), "differs from the first row in having a date")
+    yearless = dated and "year" not in read[0][1][0][1]
+    if odd := [at for at, ends in read if dated and ("year" in ends[0][1]) == yearless]:
+        _refuse(cells, rows, np.concatenate(odd), "differs from the first row in having a year")
     if day_first is None:
         undotted = [(at, ends[0][1]) for at, ends in read if not ends[0][0].dotted]
         day_first = _day_first(undotted, cells, rows)
+    year_days = (
+        _give_a_year([end for _, ends in read for end in ends], day_first) if yearless else None
+    )
     clock_s, (offset_s, length_s) = np.zeros(len(cells), np.int64), np.full((2, len(cells)), np.nan)
     impossible = np.zeros(len(cells), bool)
     for at, ends in read:
@@ -61,7 +71,31 @@ def parse_times(cells: Sequence[str], rows: Sequence[int], day_first: bool | Non
     unlisted = frozenset(name for name in names if name and name.upper() not in OFFSET_HOURS)
     at_24 = sum(int(np.sum(ends[0][1].get("hour", 0) == 24)) for _, ends in read)
     runs_to_24 = 0 < at_24 == int((clock_s % DAY_S == 0).sum())
-    return Times(clock_s, offset_s, length_s, dated, unlisted, runs_to_24)
+    if year_days:
+        clock_s -= np.datetime64(str(REFERENCE_YEARS[year_days]), "s").astype(np.int64)
+    return Times(clock_s, offset_s, length_s, dated, unlisted, runs_to_24, year_days)
+
+
+def _give_a_year(stamps: list[tuple[Layout, Fields]], day_first: bool) -> int:
+    """A leap year if any of them is 29 February. Returns its days."""
+    dates = [
+        (fields, *_day_and_month(layout, fields, day_first))
+        for layout, fields in stamps
+        if layout.has_date
+    ]
+    days = 365 + any(((day == 29) & (month == 2)).any() for _, day, month in dates)
+    for fields, day, _ in dates:
+        fields["year"] = np.full_like(day, REFERENCE_YEARS[days])
+    return days
+
+
+def _day_and_month(
+    layout: Layout, fields: Fields, day_first: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    if "first" not in fields:
+        return fields["day"], fields.get("month", np.full_like(fields["day"], layout.month or 0))
+    first, second = fields["first"], fields["second"]
+    return (first, second) if day_first else (second, first)
 
 
 def _ends(
@@ -102,6 +136,13 @@ def _day_first(
     for name, answer in (("first", True), ("second", False)):
         if any((fields[name] > 12).any() for _, fields in slashed):
             return answer
+    if slashed and "year" not in slashed[0][1]:
+        # A simulation writes every day, so the number that moves is the day.
+        moves = [
+            np.ptp(np.concatenate([f[k] for _, f in slashed])) > 0 for k in ("first", "second")
+        ]
+        if moves[0] != moves[1]:
+            return bool(moves[0])
     for at, fields in slashed:
         if len(differing := at[fields["first"] != fields["second"]]):
             raise InputError(
@@ -121,10 +162,7 @@ def _seconds(layout: Layout, fields: Fields, day_first: bool) -> tuple[np.ndarra
     seconds = hour * 3600 + minute * 60 + second + (tenth >= 5)
     if not layout.has_date:
         return seconds, impossible
-    if "first" in fields:
-        day, month = (fields["first"], fields["second"])[:: 1 if day_first else -1]
-    else:
-        day, month = fields["day"], fields.get("month", zero + (layout.month or 0))
+    day, month = _day_and_month(layout, fields, day_first)
     year = fields["year"]
     year = np.where(year < 100, year + np.where(year < 70, 2000, 1900), year)
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
@@ -144,5 +182,9 @@ def _refuse(cells: Sequence[str], rows: Sequence[int], positions: np.ndarray, wh
     raise InputError(
         f"row{'s' * (len(positions) > 1)} {listed((rows[at] for at in positions), 8)}: "
         f"{quoted(cells[positions[0]])} {why}; write it like 2025-03-31 14:00, or name another "
-        "time_column (false for none)"
+        "time_column (false ignores the dates, and starts the first row with the run)"
     )
+
+
+def clock_text(seconds: int) -> str:
+    return f"{seconds // HOUR_S:02}:{seconds // 60 % 60:02}"

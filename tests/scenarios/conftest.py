@@ -1,8 +1,8 @@
-"""Fixtures that read one price series from a file."""
+"""Fixtures that read one series from a file."""
 
 import pytest
 
-from scenarios import load_scenario
+from scenarios import differences, load_scenario, save_scenario
 from tests.scenarios.builders import BARE, KEY
 
 
@@ -20,3 +20,25 @@ def load(tmp_path):
 @pytest.fixture
 def read(load):
     return lambda *args, **keys: load(*args, **keys).series[KEY].values.tolist()
+
+
+@pytest.fixture
+def site(tmp_path):
+    """A one-bus site with `key` read from `content`. It must survive saving."""
+
+    def site(content, time=None, key="load.mw", others=None, **keys):
+        (tmp_path / "data.csv").write_text(content, encoding="utf-8")
+        data = {
+            "time": {"duration_hours": 3, **(time or {})},
+            "grid": {"price_per_mwh": 50, "residual_std_mw": 0.001},
+            "load": {"mw": 1.0},
+        }
+        if key.startswith("renewable"):
+            data["renewable"] = [{"name": "pv", "capacity_mw": 1.0}]
+        changes = {key: {"file": tmp_path / "data.csv", **keys}, **(others or {})}
+        scenario = load_scenario(data, changes)
+        again = load_scenario(save_scenario(scenario, tmp_path / "saved"))
+        assert differences(scenario, again) == []
+        return scenario
+
+    return site

@@ -150,8 +150,8 @@ def test_gaps_are_filled_only_as_asked_and_reported(load, fill, values):
 
 
 def test_a_header_in_another_unit_is_warned_of(load):
-    for title in ("P (W)", "pv_kw", "ct/kWh"):
-        assert "which scale converts" in load(f"{title}\n1\n", column=title).notes[0]
+    for title in ("P (W)", "pv_kw"):
+        assert "but this series is a price" in load(f"{title}\n1\n", column=title).notes[0]
         assert not load(f"{title}\n1\n", column=title, scale=0.001).notes
 
 
