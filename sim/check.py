@@ -3,10 +3,11 @@
 import argparse
 import json
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from sim.commands import cli
+from sim.commands.check_terminal import as_text
 
 if TYPE_CHECKING:
     from scenarios.feeder import Feeder
@@ -16,10 +17,19 @@ _NO_FLOW = (
     "network: the AC flow has no solution at the file's own load; "
     "check that loads are in MW and impedances in the file format's unit"
 )
+# Devices may well carry a feeder that its own load would overload, but seldom twice over.
+_SUSPECT_LOADING = 2.0
+_DEVICE_KEYS = {
+    "diesel": ("p_max_mw", "q_min_mvar", "q_max_mvar"),
+    "battery": ("power_mw", "inertia_max_s"),
+    "renewable": ("capacity_mw",),
+}
 
 
 def check_scenario(scenario: "Scenario") -> dict[str, Any]:
     """What `--json` prints. Raises InputError if the series cannot support a run."""
+    from scenarios.feeder import one_bus
+    from scenarios.readings import readings
     from sim.events import calibrate
 
     _check_measurements(scenario)
@@ -28,6 +38,7 @@ def check_scenario(scenario: "Scenario") -> dict[str, Any]:
     return {
         "format": 1,
         "name": settings.name,
+        "has_network": feeder.buses != one_bus().buses or bool(feeder.load_mw.any()),
         "buses": len(feeder.buses) or feeder.nodes,
         "nodes": feeder.nodes,
         "transformers": len(feeder.transformers),
@@ -36,12 +47,15 @@ def check_scenario(scenario: "Scenario") -> dict[str, Any]:
         "static_mw": float(feeder.static_mw.sum()),
         **flow,
         "start": settings.time.start and settings.time.start.isoformat(),
+        "timezone": settings.time.timezone,
         "periods": scenario.periods,
         "step_minutes": settings.time.step_minutes,
+        **_load_figures(scenario),
         "devices": _devices(scenario),
-        "series": {key: _run_values(s, scenario.periods) for key, s in scenario.series.items()},
+        "series": _series(scenario),
+        "readings": readings(scenario),
         "calibration": calibrate.describe(scenario),
-        "notes": [*scenario.notes, *([_NO_FLOW] if flow["import_mw"] is None else [])],
+        "notes": [*scenario.notes, *_flow_notes(flow, scenario.notes)],
     }
 
 
@@ -71,13 +85,52 @@ def _base_flow(feeder: "Feeder") -> dict[str, Any]:
     return figures if flow.converged[0] else dict.fromkeys(figures)
 
 
-def _devices(scenario: "Scenario") -> list[dict[str, Any]]:
-    ratings = {"diesel": "p_max_mw", "battery": "power_mw", "renewable": "capacity_mw"}
+def _flow_notes(flow: dict[str, Any], notes: Sequence[str]) -> list[str]:
+    if flow["import_mw"] is None:
+        return [_NO_FLOW]
+    if flow["max_loading"] < _SUSPECT_LOADING or any("overloaded" in note for note in notes):
+        return []
     return [
-        {"name": device.name, "kind": kind, "bus": device.bus, "rating_mw": getattr(device, rating)}
-        for kind, rating in ratings.items()
+        f"network: at the file's own load a branch is overloaded, with a loading of "
+        f"{flow['max_loading']:,.0%}; check the units of its loads and ratings"
+    ]
+
+
+def _load_figures(scenario: "Scenario") -> dict[str, float]:
+    """Over the run: as metered if that is all that is known, and else as forecast."""
+    if scenario.settings.load.forecast_from_past:
+        metered = _run_values(scenario.series["load.actual_mw"], scenario.periods)
+        load_mw = [value for value in metered if value is not None] or [0.0]
+    else:
+        groups = (g.mw.sum() * g.scale.window(0, scenario.periods) for g in scenario.load_groups)
+        load_mw = [float(sum(period)) for period in zip(*groups, strict=True)] or [0.0]
+    return {"mean_load_mw": sum(load_mw) / len(load_mw), "peak_load_mw": max(load_mw)}
+
+
+def _devices(scenario: "Scenario") -> list[dict[str, Any]]:
+    from scenarios.units import derived_keys
+
+    derived = derived_keys(scenario.stated or scenario.settings)
+    return [
+        {
+            "name": device.name,
+            "kind": kind,
+            "bus": device.bus,
+            "rating_mw": getattr(device, rating),
+            **{key: getattr(device, key) for key in others},
+            "derived": derived.get(device.name, []),
+        }
+        for kind, (rating, *others) in _DEVICE_KEYS.items()
         for device in getattr(scenario.settings, kind)
     ]
+
+
+def _series(scenario: "Scenario") -> dict[str, list[float | None]]:
+    """`load.scale` is left out where the load is given in MW, since it then does nothing."""
+    load = scenario.settings.load
+    in_groups = not scenario.feeder.load_mw.any() and load.scale == 1
+    idle = "load.scale" if load.mw is not None or load.forecast_from_past or in_groups else None
+    return {k: _run_values(s, scenario.periods) for k, s in scenario.series.items() if k != idle}
 
 
 def _run_values(series: "Series", periods: int) -> list[float | None]:
@@ -86,49 +139,6 @@ def _run_values(series: "Series", periods: int) -> list[float | None]:
         return series.window(0, periods).tolist()
     values, first = series.values.tolist(), series.first_period
     return [values[k - first] if 0 <= k - first < len(values) else None for k in range(periods)]
-
-
-def as_text(facts: dict[str, Any]) -> str:
-    start = f" from {facts['start']}" if facts["start"] else ""
-    static = f", {facts['static_mw']:.4g} MW of static generation" if facts["static_mw"] else ""
-    lines = [
-        f"{facts['name']}: valid",
-        "",
-        f"Run        {facts['periods']} periods of {facts['step_minutes']} minutes{start}",
-        f"Network    {facts['buses']} buses, {facts['load_mw']:.4g} MW of load{static}",
-        f"Base flow  {_flow_text(facts)}",
-    ]
-    devices = [(d["name"], d["kind"], d["bus"], d["rating_mw"]) for d in facts["devices"]]
-    lines += _table(("Device", "Kind", "Bus", "MW"), devices)
-    lines += _table(("Series", "Least", "Mean", "Most"), list(_series_rows(facts["series"])))
-    lines += _table(("Calibrated key", "Value"), list(facts["calibration"].items()))
-    return "\n".join(lines)
-
-
-def _flow_text(facts: dict[str, Any]) -> str:
-    if facts["import_mw"] is None:
-        return "no solution"
-    loading = f", loading up to {facts['max_loading']:.0%}" if facts["max_loading"] else ""
-    return (
-        f"imports {facts['import_mw']:.4g} MW, loses {facts['loss_mw'] * 1000:.4g} kW, "
-        f"lowest {facts['min_voltage_pu']:.4f} pu at bus {facts['min_voltage_bus']}{loading}"
-    )
-
-
-def _series_rows(series: dict[str, list[float | None]]) -> Iterator[tuple]:
-    for key, values in series.items():
-        known = [value for value in values if value is not None]
-        yield (key, min(known), sum(known) / len(known), max(known)) if known else (key, *"---")
-
-
-def _table(header: tuple, rows: list[tuple]) -> list[str]:
-    if not rows:
-        return []
-    cells = [
-        [f"{c:.4g}" if isinstance(c, float) else str(c) for c in row] for row in (header, *rows)
-    ]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return ["", *("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)]
 
 
 def main(argv: Sequence[str] | None = None) -> int:
