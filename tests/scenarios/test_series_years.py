@@ -132,7 +132,8 @@ def other_formats(path):
         + "COMMENTS\n" * 6
         + "DATA PERIODS,1",
         nsrdb: "Source,Latitude,Longitude,Time Zone,Elevation,Local Time Zone\n"
-        "NSRDB,36.1,-79.95,-5,273,-5\nYear,Month,Day,Hour,Minute,GHI,DNI,DHI,Temperature,Wind Speed",
+        "NSRDB,36.1,-79.95,-5,273,-5\n"
+        "Year,Month,Day,Hour,Minute,GHI,DNI,DHI,Temperature,Wind Speed",
         pvgis: "Latitude (decimal degrees): 36.1\nLongitude (decimal degrees): -79.95\n"
         "Elevation (m): 273\nIrradiance Time Offset (h): 0.5\nmonth,year\n"
         + "".join(f"{month},{year}\n" for month, year in enumerate(SOURCE_YEARS, 1))
