@@ -92,7 +92,7 @@ def discard(folder: Path, mark: str) -> None:
     """Remove a set that is no longer needed, as far as possible. Without its `mark`, what is left
     cannot pass for whole."""
     with suppress(OSError):
-        (folder / mark).unlink(missing_ok=True)
+        _remove(folder / mark)
         shutil.rmtree(folder, ignore_errors=True)
 
 
@@ -143,12 +143,16 @@ def _swap(staged: Path, folder: Path, names: Sequence[str]) -> None:
 
 def _undo(placed: list[Path], moved: dict[Path, Path]) -> None:
     for path in reversed(placed):
-        if path.is_dir():
-            shutil.rmtree(path)
-        else:
-            path.unlink(missing_ok=True)
+        _remove(path)
     for path, kept in reversed(moved.items()):
         move(kept, path)
+
+
+def _remove(path: Path) -> None:
+    if path.is_dir():
+        shutil.rmtree(path)
+    else:
+        path.unlink(missing_ok=True)
 
 
 def _link_or_copy(source: Path, target: Path) -> None:

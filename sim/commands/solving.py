@@ -28,13 +28,14 @@ def main(
     """The whole command. `solve` fills the folder, but for its report."""
 
     def command(args: argparse.Namespace) -> int:
-        scenario = cli.load(args)
+        resume = getattr(args, "resume", False)
+        scenario = _load_to_resume(args, kind) if resume else cli.load(args)
         from sim.commands import terminal
         from sim.commands.reporting import try_report
         from sim.results.folder import output_folder
 
         name = scenario.settings.name
-        with output_folder(args.out, name, kind, args.overwrite) as folder:
+        with output_folder(args.out, name, kind, args.overwrite or resume) as folder:
             answer = solve(scenario, folder, args)
         for note in answer.result.summary["notes"]:
             if note not in scenario.notes:
@@ -53,3 +54,19 @@ def main(
     cli.add_output_options(parser)
     add_options(parser)
     return cli.execute(parser, argv, command)
+
+
+def _load_to_resume(args: argparse.Namespace, kind: str) -> "Scenario":
+    """Also sets `args.out`. The folder may stand for SCENARIO, or else be the latest one."""
+    from sim.results.folder import MANIFESTS, holds_results
+    from sim.results.resuming import latest_folder
+
+    named = Path(args.scenario).expanduser()
+    folder = named.parent if named.name == "scenario.toml" else named
+    if (manifest := folder / MANIFESTS[kind]).exists():
+        args.scenario, args.out = str(manifest.with_name("scenario.toml")), args.out or folder
+    elif holds_results(folder):
+        args.out = args.out or folder
+    scenario = cli.load(args)
+    args.out = args.out or latest_folder(scenario, kind)
+    return scenario

@@ -11,7 +11,7 @@ from typing import Any, Generic, TypeVar
 import pandas as pd
 
 BLOCK = 128
-OWN_PACKAGES = ("sim.loop.", "sim.events.", "sim.plant.", "scheduler.inputs.")
+OWN_PACKAGES = ("sim.loop.", "sim.events.", "sim.plant.", "scheduler.inputs.", "scheduler.plan.")
 PLAIN_DATA = {
     *(("builtins", name) for name in ("float", "int", "frozenset", "set")),
     *(("collections", name) for name in ("Counter", "defaultdict")),

@@ -19,7 +19,7 @@ from sim.events.islanding import measure, trace
 from sim.events.packed import BLOCK, PackedList, TableBuilder
 from sim.events.step import Step
 from sim.events.tolerances import Tolerances
-from sim.events.traces import join_traces, trace_table
+from sim.events.traces import Curve, join_traces, trace_table
 from sim.plant.controller import control
 from sim.weather.conditions import Conditions, Instants
 from sim.weather.streams import stream
@@ -31,7 +31,6 @@ FLAGS = ("rocof_broken", "deviation_broken", "reserve_broken", "ride_through_exc
 REALISED = ("secure", "rocof_hz_per_s", "deviation_hz")
 
 Measured = dict[str, np.ndarray]
-Curve = tuple[np.ndarray, np.ndarray]
 
 
 @dataclass(eq=False)

@@ -5,6 +5,9 @@ import pandas as pd
 
 TRACE_COLUMNS = ["event_id", "time_s", "deviation_hz"]
 
+Curve = tuple[np.ndarray, np.ndarray]
+"""Times and deviations."""
+
 
 def trace_table(event_id: str, time_s: np.ndarray, deviation_hz: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame(dict(zip(TRACE_COLUMNS, (event_id, time_s, deviation_hz), strict=True)))

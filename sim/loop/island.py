@@ -1,8 +1,9 @@
 """How an outage begins, and what it did to the load."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
+from itertools import takewhile
 
 import numpy as np
 
@@ -57,18 +58,14 @@ def reconnected_state(fleet: Fleet, state: State) -> State:
 
 
 def outage_row(
-    scenario: Scenario, run: int, onset: Onset, segments: Sequence[Row], end_h: float
+    scenario: Scenario, run: int, onset: Onset, segments: Iterator[Row], end_h: float
 ) -> Row:
-    """`segments` are those of the whole run, which ended at `end_h`."""
+    """`segments` are those of the run from the last before the outage. It ended at `end_h`."""
     outage = onset.outage
     assert outage.duration_h is not None
-    before, *own = (
-        _with_critical_load(scenario, row)
-        for row in (
-            segments[onset.first_segment - 1],
-            *_while_islanded(segments, onset.first_segment),
-        )
-    )
+    # Even back-to-back outages have a connected segment between them, if one of no length.
+    rows = [next(segments), *takewhile(lambda row: row["mode"] != "connected", segments)]
+    before, *own = (_with_critical_load(scenario, row) for row in rows)
     observed_h = min(outage.duration_h, end_h - outage.start_h)
     lost_h = _critical_lost_at_h(onset, before, own)
     return {
@@ -105,14 +102,6 @@ def _with_critical_load(scenario: Scenario, row: Row) -> Row:
     if any(group.critical for group in scenario.load_groups):
         return row
     return row | {"critical_load_mw": row["load_mw"], "critical_shed_mw": row["shed_mw"]}
-
-
-def _while_islanded(segments: Sequence[Row], first: int) -> Sequence[Row]:
-    # Even back-to-back outages have a connected segment between them, if one of no length.
-    stop = first
-    while stop < len(segments) and segments[stop]["mode"] != "connected":
-        stop += 1
-    return segments[first:stop]
 
 
 def _critical_lost_at_h(onset: Onset, before: Row, own: Sequence[Row]) -> float | None:

@@ -1,7 +1,8 @@
 """The record of a run, kept as it goes and turned into tables at any moment."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import groupby, takewhile
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,8 @@ import pandas as pd
 from scenarios.scenario import Scenario
 from scheduler.inputs import initial_state
 from sim.events.islanding import Aftermath, measure, trace
-from sim.events.traces import join_traces, trace_table
+from sim.events.packed import PackedList, TableBuilder
+from sim.events.traces import Curve, join_traces, trace_table
 from sim.loop import period_rows
 from sim.loop.island import OUTAGE_COLUMNS, Onset, outage_row
 from sim.loop.outages import Outage
@@ -46,19 +48,20 @@ class Trajectory:
 
 
 class Log:
-    """Keeps rows and no plans, so that a long run stays small."""
+    """Keeps packed rows and no plans, so that a long run stays small."""
 
     def __init__(self, scenario: Scenario, run: int) -> None:
         self.periods_done = 0
         self.meter = Meter(scenario)
         self._scenario, self._run = scenario, run
         self._was_on = initial_state(scenario).diesel_on
-        self._segments: list[Row] = []
-        self._shortfalls: list[Row] = []
-        self._events: list[Row] = []
-        self._traces: dict[str, pd.DataFrame] = {}
+        self._segments: PackedList[Row] = PackedList()
+        self._shortfalls: PackedList[Row] = PackedList()
+        self._events: PackedList[tuple[Row, Curve]] = PackedList()
         self._onsets: list[Onset] = []
-        self._nodes: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+        self._nodes: PackedList[np.ndarray] = PackedList()
+        """Voltage and loading by node, from the first plan of each of `_node_periods`."""
+        self._node_periods: list[int] = []
         self._unsolved: set[int] = set()
 
     def add_segment(self, segment: Segment, hours: float) -> None:
@@ -71,8 +74,11 @@ class Log:
         self._was_on = segment.state_after(site_of(self._scenario).fleet, hours).diesel_on
         if plan is None or outcome is None:
             return
-        self._shortfalls += period_rows.shortfall_rows(plan, 0, segment.period, segment.time_h)
-        self._nodes.setdefault(segment.period, (outcome.voltage_pu[0], outcome.loading[0]))
+        for shortfall in period_rows.shortfall_rows(plan, 0, segment.period, segment.time_h):
+            self._shortfalls.append(shortfall)
+        if self._node_periods[-1:] != [segment.period]:
+            self._node_periods.append(segment.period)
+            self._nodes.append(np.array([outcome.voltage_pu[0], outcome.loading[0]]))
         if not outcome.converged[0]:
             self._unsolved.add(segment.period)
 
@@ -85,8 +91,7 @@ class Log:
         row = dict(zip(ID_COLUMNS, ids, strict=True))
         row |= {name: values[0] for name, values in measured.items()}
         curve = trace(self._scenario, plan, outcome, elapsed_h=elapsed_h)
-        self._traces[outage.event_id] = trace_table(outage.event_id, *curve)
-        self._events.append(row)
+        self._events.append((row, curve))
         return row
 
     def add_onset(self, outage: Outage, event: Row, aftermath: Aftermath) -> None:
@@ -99,33 +104,39 @@ class Log:
     def trajectory(self, weather: Weather) -> Trajectory:
         """The periods that are complete."""
         scenario, done = self._scenario, self.periods_done
-        segments, happened, shortfalls = (
-            [row for row in table if row["period"] < done]
-            for table in (self._segments, self._events, self._shortfalls)
-        )
-        periods = [
-            period_rows.merge_segments(scenario, list(parts))
-            for _, parts in groupby(segments, key=lambda row: row["period"])
-        ]
-        outages = [
-            outage_row(scenario, self._run, onset, segments, done * scenario.step_h)
-            for onset in self._onsets
-            if onset.period < done
-        ]
+        periods, segments = TableBuilder(), TableBuilder()
+        for _, group in groupby(self._done(self._segments), key=lambda row: row["period"]):
+            periods.add(period_rows.merge_segments(scenario, parts := list(group)))
+            for part in parts:
+                segments.add(part)
+        happened = [(row, curve) for row, curve in self._events if row["period"] < done]
+        outages = [self._outage_row(onset) for onset in self._onsets if onset.period < done]
         return Trajectory(
-            periods=pd.DataFrame(periods),
-            segments=pd.DataFrame(segments),
-            events=pd.DataFrame(happened, columns=None if happened else EVENT_COLUMNS),
-            traces=join_traces([self._traces[row["event_id"]] for row in happened]),
+            periods=periods.table(),
+            segments=segments.table(),
+            events=pd.DataFrame(
+                [row for row, _ in happened], columns=None if happened else EVENT_COLUMNS
+            ),
+            traces=join_traces([trace_table(row["event_id"], *curve) for row, curve in happened]),
             outages=pd.DataFrame(outages, columns=OUTAGE_COLUMNS),
-            shortfalls=pd.DataFrame(shortfalls, columns=period_rows.SHORTFALL_COLUMNS),
+            shortfalls=pd.DataFrame(
+                self._done(self._shortfalls), columns=period_rows.SHORTFALL_COLUMNS
+            ),
             nodes=self._node_table(done),
             weather=weather,
             unsolved_periods=sorted(period for period in self._unsolved if period < done),
             bill=self.meter.bill(),
         )
 
+    def _done(self, rows: Iterable[Row]) -> Iterator[Row]:
+        return takewhile(lambda row: row["period"] < self.periods_done, rows)
+
+    def _outage_row(self, onset: Onset) -> Row:
+        segments = self._done(self._segments.since(onset.first_segment - 1))
+        end_h = self.periods_done * self._scenario.step_h
+        return outage_row(self._scenario, self._run, onset, segments, end_h)
+
     def _node_table(self, done: int) -> pd.DataFrame:
-        periods = [period for period in self._nodes if period < done]
-        values = np.reshape([self._nodes[p] for p in periods], (-1, 2, self._scenario.feeder.nodes))
+        periods = [period for period in self._node_periods if period < done]
+        values = np.reshape(list(self._nodes), (-1, 2, self._scenario.feeder.nodes))[: len(periods)]
         return period_rows.node_table(periods, values[:, 0], values[:, 1])

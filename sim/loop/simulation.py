@@ -4,8 +4,9 @@ The scheduler is handed a forecast and the measured state, and nothing else. `si
 gives the order of simultaneous events.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from typing import Any
 
 import simpy
 
@@ -28,6 +29,11 @@ from sim.weather.provider import make_weather
 from sim.weather.streams import stream
 
 ROUNDING_TICKS = 1000
+_MADE_AFRESH = {
+    *("_on_period", "_after_period", "_weather", "_outages", "_scheduler", "_forecast"),
+    *("_clock", "_plan_wanted", "_plans", "_plant_process"),
+}
+"""The attributes of a `Simulation` that a resumed run does not need from the stopped one."""
 
 
 def simulate(
@@ -43,8 +49,15 @@ class Simulation:
     """Use this in place of `simulate` to keep the finished periods of a run that is stopped."""
 
     def __init__(
-        self, scenario: Scenario, run: int = 0, on_period: Callable[[Step], None] | None = None
+        self,
+        scenario: Scenario,
+        run: int = 0,
+        on_period: Callable[[Step], None] | None = None,
+        after_period: Callable[[], None] | None = None,
+        memory: Mapping[str, Any] | None = None,
     ) -> None:
+        """With the `memory` of another simulation, it goes on from where that one was."""
+        self._after_period = after_period
         self._scenario, self._run, self._on_period = scenario, run, on_period
         self._fleet = site_of(scenario).fleet
         self._weather = make_weather(scenario, run)
@@ -63,13 +76,19 @@ class Simulation:
         self._black_starting = False
         self._starter: Starter | None = None
         """Set during an outage."""
+        self._back_at: int | None = None
+        """When the outage in progress ends."""
+        self._outages_over = 0
+        vars(self).update(memory or {})
 
-        self._clock = clock = Clock()
+        self._clock = clock = Clock(self.periods_done * self._step)
         self._plan_wanted = clock.event()
         self._plans = simpy.Store(clock)
         self._plant_process = clock.start(self._plant())
         for process in (self._forecasts(), self._scheduling(), self._grid()):
             clock.start(process)
+        if self._restart_at is not None:
+            clock.start(self._black_start(self._restart_at))
 
     @property
     def periods_done(self) -> int:
@@ -78,11 +97,18 @@ class Simulation:
     def run(self) -> None:
         self._clock.run_until(self._end, Phase.RECONNECT)
 
+    def memory(self) -> dict[str, Any]:
+        """All that lasts from one period to the next; only valid in `after_period`.
+
+        A process cannot be saved, so whatever it waits for must follow from these attributes.
+        """
+        return {name: value for name, value in vars(self).items() if name not in _MADE_AFRESH}
+
     def trajectory(self) -> Trajectory:
         return self._log.trajectory(self._weather)
 
     def _forecasts(self) -> Process:
-        for period in range(self._scenario.periods):
+        for period in range(self.periods_done, self._scenario.periods):
             yield self._clock.at(period * self._step, Phase.FORECAST)
             self._forecast = self._weather.forecast(period, rolling=True)
             self._ask_for_plan()
@@ -117,15 +143,22 @@ class Simulation:
             else:
                 self._settle()
                 self._log.periods_done = segment.period + 1
+                if self._after_period:
+                    self._after_period()
 
     def _grid(self) -> Process:
-        for number, outage in enumerate(self._outages):
-            yield self._clock.at(min(to_ticks(outage.start_h), self._end - 1), Phase.ISLANDING)
-            self._lose_grid(outage, number)
-            if outage.duration_h is not None:
-                back = to_ticks(min(outage.start_h + outage.duration_h, to_hours(self._end)))
-                yield self._clock.at(max(back, self._clock.tick + 1), Phase.RECONNECT)
+        for number in range(self._outages_over, len(self._outages)):
+            if self._back_at is None:
+                outage = self._outages[number]
+                yield self._clock.at(min(to_ticks(outage.start_h), self._end - 1), Phase.ISLANDING)
+                self._lose_grid(outage, number)
+                if outage.duration_h is not None:
+                    back = to_ticks(min(outage.start_h + outage.duration_h, to_hours(self._end)))
+                    self._back_at = max(back, self._clock.tick + 1)
+            if self._back_at is not None:
+                yield self._clock.at(self._back_at, Phase.RECONNECT)
                 self._reconnect()
+            self._back_at, self._outages_over = None, number + 1
 
     def _black_start(self, tick: int) -> Process:
         yield self._clock.at(tick, Phase.RESTART)

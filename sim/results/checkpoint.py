@@ -29,44 +29,50 @@ START_AGAIN = "start again with --overwrite, or choose another --out"
 class Checkpoint:
     """Takes the run's state after nearly every period, and writes it every few seconds."""
 
-    def __init__(self, folder: Path, scenario: Scenario, resumed: bool) -> None:
-        self._folder, self._scenario = folder, scenario
+    def __init__(
+        self, folder: Path, scenario: Scenario, resumed: bool, warn: Callable[[str], None]
+    ) -> None:
+        self.folder, self._scenario, self._warn = folder, scenario, warn
         self.exists = resumed
         """Whether the folder holds a state of this run."""
         self._unwritten: bytes | None = None
+        self._failing = False
         self._take_at, self._write_at = 0.0, time.monotonic() + WRITE_EVERY_S
 
     def offer(self, state: Callable[[], bytes]) -> None:
-        """Call it between two periods. After an `OSError` the run may go on, and offer again."""
+        """Call it between two periods."""
         if (start := time.process_time()) >= self._take_at:
             self._unwritten = state()
             self._take_at = start + WORK_PER_SAVING * (time.process_time() - start)
         if (start := time.monotonic()) >= self._write_at:
-            try:
-                self.write()
-            finally:
-                took_s = time.monotonic() - start
-                self._write_at = start + max(WRITE_EVERY_S, WORK_PER_SAVING * took_s)
+            self.write()
+            took_s = time.monotonic() - start
+            self._write_at = start + max(WRITE_EVERY_S, WORK_PER_SAVING * took_s)
 
     def write(self) -> None:
-        if (state := self._unwritten) is None:
+        """A failure is only a warning: the run can still finish, and the last state is whole."""
+        if self._unwritten is None:
             return
+        try:
+            with uninterrupted():
+                self._write([_checksum(self._unwritten), self._unwritten])
+                self.exists, self._unwritten, self._failing = True, None, False
+        except OSError as error:
+            if not self._failing:
+                self._warn(f"{self.folder}: the run cannot be saved for --resume ({error})")
+            self._failing = True
 
-        def write_state(folder: Path) -> None:
-            write_whole(folder / STATE, [_checksum(state), state])
-
+    def _write(self, content: list[bytes]) -> None:
         def fill(staged: Path) -> None:
             save_scenario(self._scenario, staged / RUN_CHECKPOINT)
-            write_state(staged)
+            write_whole(staged / STATE, content)
             about = {"format": FORMAT, "release": __version__, "name": self._scenario.settings.name}
             write_json(staged / MANIFESTS["run"], about)
 
-        with uninterrupted():
-            if self.exists:
-                write_state(self._folder)
-            else:
-                replace_together(self._folder, [RUN_CHECKPOINT], fill, None)
-            self.exists, self._unwritten = True, None
+        if self.exists:
+            write_whole(self.folder / STATE, content)
+        else:
+            replace_together(self.folder, [RUN_CHECKPOINT], fill, None)
 
 
 def saved_state(folder: Path, scenario: Scenario) -> bytes | None:
@@ -86,13 +92,9 @@ def saved_state(folder: Path, scenario: Scenario) -> bytes | None:
         )
     content = (folder / STATE).read_bytes() if (folder / STATE).exists() else b""
     if release is None or content[:4] != _checksum(content[4:]):
-        raise damaged(folder)
+        raise InputError(f"{folder / RUN_CHECKPOINT}: is damaged; {START_AGAIN}")
     refuse_changes(folder, folder / RUN_CHECKPOINT, scenario, "run")
     return content[4:]
-
-
-def damaged(folder: Path) -> InputError:
-    return InputError(f"{folder / RUN_CHECKPOINT}: is damaged; {START_AGAIN}")
 
 
 def _refuse_other_results(folder: Path, scenario: Scenario) -> None:

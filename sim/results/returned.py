@@ -9,6 +9,11 @@ if TYPE_CHECKING:
 
     from scheduler.plan import Plan
 
+RUN_TABLES = (
+    *("periods", "segments", "events", "probes", "worst_events"),
+    *("traces", "outages", "shortfalls", "nodes"),
+)
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Result:
@@ -35,3 +40,11 @@ class RunResult(Result):
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ScheduleResult(Result):
     plan: "Plan" = field(repr=False)
+
+
+def stored_run(folder: Path) -> RunResult:
+    from reports import load_results
+
+    results = load_results(folder)
+    tables = {name: getattr(results, name) for name in RUN_TABLES}
+    return RunResult(summary=results.summary, **tables, folder=folder)
