@@ -95,6 +95,9 @@ def _steps(results: Results) -> Iterator[str]:
         yield f"Add --resume to the same command to finish the {results.kind}."
     elif summary.get("verdict") == statistics.UNDECIDED and not summary.get("exposed_periods"):
         yield _more_evidence(results)
+    unexplained = summary.get("exposed_periods") and fails_where_promised(results)
+    if unexplained and (mend := summary.get("mend")) and not mend["on_plant"]:
+        yield "Islandings also failed in periods that had a guarantee: see the causes below."
     if _fallbacks(results) and summary.get("timed_out_windows"):
         yield "Raise scheduler.time_limit_s."
     outages = summary.get("outages") or {}
@@ -167,6 +170,19 @@ def _missing(results: Results) -> list[str]:
 def _fallbacks(results: Results) -> list[int]:
     periods = results.periods
     return periods.loc[periods["plan_source"].isin(["previous_plan", "hold"]), "period"].tolist()
+
+
+def fails_where_promised(results: Results) -> bool:
+    """Failures in a period without guarantee need no second explanation; any others do."""
+    summary, periods = results.summary, results.periods
+    if not (exposed := summary.get("exposed_periods")):
+        return summary.get("verdict", statistics.HOLDS) != statistics.HOLDS
+    if set(summary.get("broken_periods") or ()) - set(exposed):
+        return True
+    promised = periods[~periods["period"].isin(exposed)].reindex(
+        columns=["probes", "probes_insecure"]
+    )
+    return bool(promised["probes_insecure"].sum() > summary["risk"] * promised["probes"].sum())
 
 
 def when_insecure(results: Results) -> str:

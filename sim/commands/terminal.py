@@ -3,7 +3,6 @@
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 from reports import advice, evidence, load_results
 from reports.conclusion import conclude
@@ -36,17 +35,10 @@ def verdict_lines(results: Results) -> list[str]:
     if options := advice.set_options(results):
         shown.append(path_entry("To try it", printable(options)))
     reasons = [advice.without_guarantee(results)]
-    if _fails_where_promised(results.summary):
+    if advice.fails_where_promised(results):
         reasons += [advice.when_insecure(results), advice.why_insecure(results)]
     why = " ".join(filter(None, reasons))
     return shown + lines([("Why", why), ("Load shed", advice.load_not_served(results))])
-
-
-def _fails_where_promised(summary: dict[str, Any]) -> bool:
-    """Failures in a period without guarantee need no second explanation."""
-    if exposed := summary.get("exposed_periods"):
-        return bool(set(summary.get("broken_periods") or ()) - set(exposed))
-    return summary.get("verdict", "holds") != "holds"
 
 
 def _run_entries(results: Results) -> Entries:

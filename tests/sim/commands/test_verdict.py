@@ -9,7 +9,7 @@ import pytest
 
 from scenarios import save_scenario
 from sim import cli
-from tests.reports.folders import change_summary, prose, summary_of
+from tests.reports.folders import change_summary, change_table, prose, summary_of
 from tests.sim.mend.test_mend import site
 
 HALF_SHED = {"load.shed_to_secure": True, "battery.b.power_mw": 0.5}
@@ -67,6 +67,12 @@ def test_a_period_without_guarantee_in_an_island_does_not_read_as_holding(printe
     assert text.startswith("Verdict     HOLDS.")
     change_summary(Path("out"), periods_without_guarantee=1)
     assert "Partly guaranteed" in prose(Path("out")).header
+
+
+def test_failures_beside_the_periods_without_guarantee_are_not_hidden_by_them(printed):
+    assert "also failed" not in printed("run", {"load.mw": [1, 3]})
+    change_table(Path("out"), "periods", lambda rows: rows.assign(probes_insecure=200))
+    assert "also failed in periods that had a guarantee" in prose(Path("out")).header
 
 
 def test_a_small_site_reads_in_kw_and_its_currency_and_its_files_in_mw(printed):
