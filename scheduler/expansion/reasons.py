@@ -25,7 +25,8 @@ _LIMITS = {
         "frequency.inertia_floor": "inertia_floor",
         "island.reactive_up": "reactive",
         "island.reactive_down": "reactive",
-        "first_step.share": "overload",
+        "first_step.rating": "overload",
+        "first_step.mvar_up.rating": "voltage_step",
         "critical.cover": "critical_load",
         "apparent_power": "line",
     },
@@ -91,7 +92,14 @@ def _fills(joint: Joint, rating: Rating, limit: str, period: int) -> bool:
         ends = (stored_before(model), model.variables["battery.mwh"])
         low_mwh = model.each(batteries, "energy_min_mwh")[0] @ model.growth.energy.value
         taken = min(each.value[at].sum() for each in ends) - low_mwh
-    elif limit in ("critical_load", "reactive", "overload", "line", "inertia_floor"):
+    elif limit in (
+        "critical_load",
+        "reactive",
+        "overload",
+        "voltage_step",
+        "line",
+        "inertia_floor",
+    ):
         return True
     else:
         held_mw = [each.value[at].sum() for each in model.fleets["battery"].headroom_mw.values()]

@@ -10,7 +10,7 @@ from scheduler.errors import SolverError
 from scheduler.expansion.joint import Joint, loaded_point
 from scheduler.expansion.problem import Expansion, Problem, Stretch
 from scheduler.expansion.reasons import find_reasons
-from scheduler.inputs import State
+from scheduler.inputs import State, initial_state
 from scheduler.model.build import build_model
 from scheduler.solvers import find_master
 from scheduler.solvers.cone import ConeSolution, solve_cone
@@ -43,10 +43,16 @@ def can_be_met(problem: Problem) -> bool:
 
 
 def open_window(problem: Problem, stretch: Stretch) -> Window:
-    """A stretch starts as it ends, so no diesel carries a duty into it."""
-    settings = problem.scenario.settings
-    idle, full_mwh = np.zeros(len(settings.diesel)), [b.energy_max_mwh for b in settings.battery]
-    state = State(idle > 0, idle, idle + np.inf, np.array(full_mwh))
+    """A stretch starts as it ends, so only a duty that outlasts the run is carried into it."""
+    settings, first = problem.scenario.settings, initial_state(problem.scenario)
+    least_h = [d.min_up_hours if d.initial_mw else d.min_down_hours for d in settings.diesel]
+    held = first.diesel_hours + settings.time.duration_hours <= least_h
+    state = State(
+        diesel_on=first.diesel_on & held,
+        diesel_mw=first.diesel_mw * held,
+        diesel_hours=np.where(held, first.diesel_hours, np.inf),
+        battery_mwh=np.array([battery.energy_max_mwh for battery in settings.battery]),
+    )
     return Window(build_model(problem.scenario, stretch.forecast, state, sizing=True))
 
 

@@ -85,7 +85,7 @@ def _exchange_bounds_mw(model: ScheduleModel) -> tuple[np.ndarray, np.ndarray]:
 
 def billed_demand_mw(model: ScheduleModel) -> Affine:
     """The import that a peak must allow for. Shed load counts, so that shedding saves nothing."""
-    demand_mw = model.variables["import_mw"]
+    demand_mw: Affine = model.variables["import_mw"]
     if "load.shed_share" in model.variables:
         demand_mw = demand_mw + cp.sum(model.demand_mw * model.variables["load.shed_share"], axis=1)
     return demand_mw + _PEAK_DEVIATIONS * flat(model.variables["import_spread"])

@@ -60,7 +60,7 @@ def size_equipment(
     return SizeResult(
         summary=summary,
         sizes=summary["sizes"],
-        scenario=design and space.sized(design),
+        scenario=space.sized(design) if design else None,
         folder=folder,
         report=try_report(folder) if folder and report else None,
     )

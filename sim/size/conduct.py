@@ -28,7 +28,8 @@ class Candidate:
 
     @property
     def design(self) -> Design | None:
-        return self.trial.design if self.trial else self.optimum and self.optimum.design
+        found = self.trial or self.optimum
+        return found.design if found else None
 
 
 @dataclass(frozen=True, eq=False)

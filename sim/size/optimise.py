@@ -72,10 +72,11 @@ class Optimiser:
             many = self._many_days(sizes, hard)
             best = rough if many == few else self.settle(sizes, many, most_steps=2, within=0.25)
             failing = self._failing_days((best or rough).design, many if best else few, pool)
+            found = replace(best or rough, neighbours=rough.neighbours)
             if not failing:
                 break
             hard += failing[:_DAYS_ADDED]
-        return replace(best or rough, neighbours=rough.neighbours)
+        return found
 
     def first_guess(self) -> Sizes:
         hours = max(self.space.base.settings.scheduler.critical_hours, 2.0)

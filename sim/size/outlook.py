@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -85,7 +86,9 @@ class Outlook:
 
     def _as_told(self, span: range) -> Forecast:
         firsts = [self._told(period) for period in span]
-        parts = {x: np.concatenate([getattr(each, x) for each in firsts]) for x in _BY_PERIOD}
+        parts: dict[str, Any] = {
+            x: np.concatenate([getattr(each, x) for each in firsts]) for x in _BY_PERIOD
+        }
         radius = max(each.radius for each in firsts)
         return replace(firsts[0], radius=radius, lag_covariance=None, samples=None, **parts)
 
