@@ -258,5 +258,5 @@ def test_a_battery_at_the_far_end_is_promised_only_what_the_voltage_allows(load_
     conditions = make_weather(scenario).probes(0, 200, np.random.default_rng(0))
     events = measure(scenario, plan, operate(scenario, plan, initial_state(scenario), conditions))
     assert plan.guaranteed[0] == secure
-    assert events["secure"].mean() == pytest.approx(secure, abs=0.05)
+    assert events["secure"].mean() == pytest.approx(float(secure), abs=0.05)
     assert {each.limit for each in plan.shortfalls} == (set() if secure else {"island_voltage"})
