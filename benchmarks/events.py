@@ -75,7 +75,8 @@ def working_mb(work: Callable[[], Any]) -> float:
 
 
 def peer_loop(case: Case, conditions: Conditions, ours: dict[str, np.ndarray]) -> Callable[[], Any]:
-    """`runpp` and `solve_ivp` for each event. They are handed our clipped outputs and reserves."""
+    """`runpp` and `solve_ivp` for each event. They are handed our clipped outputs and reserves,
+    and spared the flow after the opening."""
     scenario, feeder = case.scenario, case.scenario.feeder
     outcome = case.operate(conditions)
     output_mw, output_mvar = outcome.device_mw, outcome.device_mvar
@@ -154,7 +155,9 @@ def main() -> None:
     apart_mw, _, apart_hz = np.nanmax(np.abs(measured - peer[:, :3]), axis=0)
 
     print("| Route | µs an event | Times ours | Largest difference |\n|---|---|---|---|")
-    print(f"| Recourse, AC flow, headroom, swing and cause | {1e6 * ours_s / EVENTS:.2f} | | |")
+    print(
+        f"| Recourse, AC flows before and after the opening, swing and cause | {1e6 * ours_s / EVENTS:.2f} | | |"
+    )
     print(
         f"| Loop of `pandapower.runpp` (no numba) and `solve_ivp` | {1e6 * peer_s / LOOPED:.0f}"
         f" | {peer_s / LOOPED / (ours_s / EVENTS):.0f} | {apart_mw:.0e} MW, {apart_hz:.0e} Hz |"
