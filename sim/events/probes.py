@@ -16,6 +16,7 @@ from scenarios.scenario import Scenario
 from scenarios.schema import Frequency
 from sim.events.causes import CAUSES
 from sim.events.islanding import measure, trace
+from sim.events.judgement import FREQUENCY_LIMITS, ISLAND_LIMITS
 from sim.events.packed import BLOCK, PackedList, TableBuilder
 from sim.events.step import Step
 from sim.events.tolerances import Tolerances
@@ -27,7 +28,10 @@ from sim.weather.streams import stream
 BATCH = 10_000
 SAMPLE_PER_PERIOD, SAMPLE_PER_RUN = 100, 50_000
 TRACES = 5
-FLAGS = ("rocof_broken", "deviation_broken", "reserve_broken", "ride_through_exceeded")
+FLAGS = (
+    *(f"{limit}_broken" for limit in (*FREQUENCY_LIMITS, *ISLAND_LIMITS)),
+    "ride_through_exceeded",
+)
 REALISED = ("secure", "rocof_hz_per_s", "deviation_hz")
 
 Measured = dict[str, np.ndarray]
