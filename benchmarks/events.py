@@ -155,9 +155,7 @@ def main() -> None:
     apart_mw, _, apart_hz = np.nanmax(np.abs(measured - peer[:, :3]), axis=0)
 
     print("| Route | µs an event | Times ours | Largest difference |\n|---|---|---|---|")
-    print(
-        f"| Recourse, AC flows before and after the opening, swing and cause | {1e6 * ours_s / EVENTS:.2f} | | |"
-    )
+    print(f"| Recourse, both AC flows, swing and cause | {1e6 * ours_s / EVENTS:.2f} | | |")
     print(
         f"| Loop of `pandapower.runpp` (no numba) and `solve_ivp` | {1e6 * peer_s / LOOPED:.0f}"
         f" | {peer_s / LOOPED / (ours_s / EVENTS):.0f} | {apart_mw:.0e} MW, {apart_hz:.0e} Hz |"

@@ -9,7 +9,8 @@ from reports.evidence import NO_INERTIA_MWS_PER_HZ
 from scenarios.scenario import Scenario
 from scheduler.inputs import initial_state
 from scheduler.plan import Plan
-from sim.events.islanding import FREQUENCY_LIMITS, measure
+from sim.events.islanding import measure
+from sim.events.judgement import FREQUENCY_LIMITS
 from sim.plant.limits import FAMILIES
 from sim.plant.operation import operate
 from sim.weather.conditions import Conditions
