@@ -121,8 +121,11 @@ def _result(scenario: "Scenario", run: "ProbedRun", folder: Path | None) -> RunR
     prober, done = run.prober, run.simulation.periods_done
     happened = run.simulation.trajectory()
     periods, probes = happened.periods.join(prober.columns(done)), prober.sample(done)
+    summary = summarise_run(scenario, happened, periods)
+    if summary["complete"]:
+        summary["margins"] = prober.tolerances.table(done, happened.weather)
     return RunResult(
-        summary=summarise_run(scenario, happened, periods),
+        summary=summary,
         periods=periods,
         segments=happened.segments,
         events=happened.events if len(happened.events) else probes.head(0),
