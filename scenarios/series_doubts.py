@@ -15,6 +15,7 @@ from scenarios.series.column import Column
 from scenarios.series.times import DAY_S, HOUR_S, clock_text
 
 _SOLAR_NAME = re.compile(r"(?<![a-z])pv|pv(?![a-z])|solar|photovolt|\bsun|\bghi\b", re.IGNORECASE)
+_LIKE_A_UNIT = re.compile(r"(?<![a-z])(?:[kg]wh?|w(?=/m))(?![a-z])", re.IGNORECASE)
 _NIGHT_HOURS = (22, 23, 0, 1, 2)
 # Summer time and wide zones move the sun's noon, and panels may face east or west.
 _NOON_HOURS = (9.5, 15.5)
@@ -43,7 +44,14 @@ def series_doubts(settings: Settings, columns: Mapping[str, Column]) -> Iterator
 
 def _unit_doubts(key: str, spec: SeriesSpec, column: Column) -> Iterator[str]:
     reading, quantity = column.reading, quantity_of(key)
-    if not isinstance(spec, SeriesTable) or reading is None or (unit := reading.file_unit) is None:
+    if not isinstance(spec, SeriesTable) or reading is None:
+        return
+    if (unit := reading.file_unit) is None:
+        if not (reading.unit or spec.has_scale) and (found := _LIKE_A_UNIT.search(reading.column)):
+            yield (
+                f"{key}: column {reading.column} mentions {found[0]}, but not clearly as its unit, "
+                "so the numbers are used as they stand; set unit, or scale"
+            )
         return
     named = f"{key}: the file gives column {reading.column} in {unit.name}"
     if spec.unit is not None:

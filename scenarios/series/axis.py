@@ -240,7 +240,7 @@ def _dated_axis(times: Times, clock: Clock, step_s: int, rows: Sequence[int]) ->
         oldest_first = np.flatnonzero(local)[:: -1 if _newest_first(times.clock_s) else 1]
         readings_s = times.clock_s[oldest_first]
         offsets_s[oldest_first] = zones.labelled_offsets_s(readings_s, clock.stamps, step_s)
-    elif clock.site is None and not np.ptp(offsets_s) and abs(offsets_s[0]) < DAY_S:
-        clock = replace(clock, site=zones.fixed(offsets_s[0]))
+    elif clock.site is None and np.abs(offsets_s).max() < DAY_S:
+        clock = replace(clock, site=zones.zone_keeping(times.clock_s - offsets_s, offsets_s))
     clock = replace(clock, offsets_s=None)
     return Axis(times.clock_s - offsets_s, _lengths(times), dated=True, in_utc=True, clock=clock)

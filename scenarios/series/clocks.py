@@ -98,6 +98,9 @@ def _from_twin(
         zones.is_utc(given) or (table.time_column and said and said.labelled and not given)
     ):
         return None  # the user asks for UTC
+    # A plain `time` that differs from a `local_time` beside it can only be UTC.
+    by_contrast = not in_utc and said is None and _is_beside_local_time(body, at)
+    in_utc |= by_contrast
     for other in _twin_candidates(body, at, in_utc):
         try:
             twin = parse_times(body.cells(other), body.rows, table.day_first)
@@ -107,12 +110,20 @@ def _from_twin(
         ahead_s = (local.clock_s - utc.clock_s).astype(float)
         if np.ptp(ahead_s) > HOUR_S or (ahead_s % 900).any() or abs(ahead_s[0]) > _LARGEST_OFFSET_S:
             continue
+        if by_contrast and not ahead_s.any():
+            continue
         names = [body.title(index).strip() for index in ((at, other) if in_utc else (other, at))]
         site = _local_zone(body, names[1], given, utc.clock_s, ahead_s)
         local_name = zones.name_of(site) if site else "local time"
         text = f"UTC in {quoted(names[0])}, beside {local_name} in {quoted(names[1])}"
         return Clock(UTC, site, text, inferred=not given, offsets_s=ahead_s * (not in_utc))
     return None
+
+
+def _is_beside_local_time(body: Body, at: int) -> bool:
+    names = [titles.plain(name) for name in body.header]
+    in_utc = any(map(remarks.zone_in_header, body.header))
+    return titles.is_time(body.title(at)) and "local time" in names and not in_utc
 
 
 def _twin_candidates(body: Body, at: int, in_utc: bool) -> list[int]:

@@ -19,7 +19,7 @@ class Counted(NamedTuple):
     seconds: np.ndarray
     columns: tuple[int, ...]
     mark: Mark | None
-    """None if hours and minutes spell a time of day, which may mark any point of its interval."""
+    """None if they spell a time of day, which may mark any point of its interval."""
 
 
 def counted_into_day(
@@ -65,15 +65,12 @@ def counted_hours(
         columns, within_s = (index, minutes[0]), minutes[1] * 60
         if (np.ptp(within_s) and (ends or within_s.max() == HOUR_S)) or within_s.min() == HOUR_S:
             within_s, ends = within_s - _least_step(within_s), False
-        elif not from_one and not ends and not titles.is_end(title):
-            return Counted(hours_s + within_s, columns, None)
     elif parts := _parts_of_the_hour(body, others, hours):
         columns, within_s = (index, parts[0]), parts[1]
     if from_one or ends or titles.is_end(title):
         mark = Mark("start", "hours are numbered by their end, so hour 1 starts at 00:00")
         return Counted(hours_s - step_s + within_s, columns, mark)
-    numbered = None if (hours % 1).any() else Mark("start", "hours are numbered from 0")
-    return Counted(hours_s + within_s, columns, numbered)
+    return Counted(hours_s + within_s, columns, None)
 
 
 def _beside(body: Body, candidates: Sequence[int]) -> tuple[int, np.ndarray] | None:

@@ -13,6 +13,7 @@ from scenarios.series.times import DAY_S
 
 # How much of a typical year comes before the run, as history. A whole year would hold the run.
 _HISTORY_S = 120 * DAY_S
+_YEAR_S = 365 * DAY_S
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,8 @@ def on_calendar(column: Column, run: Run) -> Column:
     start_s = run.start_s(in_utc) + ahead_s
     start_s -= (start_s - column.clock_s) % step_s
     before, after = _HISTORY_S // step_s, (run.length_s + run.look_ahead_s) // step_s + 2
+    # A year ahead at least, for sizing and for a controller that steps past the run's end.
+    after = max(after, min(_YEAR_S // step_s, limits.SERIES_ROWS // 2))
     limits.require_at_most(after, limits.SERIES_ROWS, "values in the run", "shorten the run")
     clock_s = start_s + step_s * np.arange(-min(before, limits.SERIES_ROWS), after)
     source = (column.year.into_year_s(clock_s) - column.clock_s) % column.year.length_s // step_s
@@ -123,9 +126,10 @@ def _shortening_notes(
 ) -> list[str]:
     rows, notes = np.zeros(len(blank), int) if column.rows is None else column.rows, []
     if not blank[:first].all():
+        cause = gaps.other_cause(column, blank & (np.arange(len(rows)) < first))
         notes.append(
             f"has a gap before the run, so its history begins at row {rows[first]}; set fill to "
-            "use the earlier rows too"
+            f"use the earlier rows too{cause}"
         )
     if stop == end < len(blank):
         notes.append(f"has no values after row {rows[stop - 1]}, so the series ends there")

@@ -44,7 +44,8 @@ class Reader:
         with found.gather():
             column = self._column(body, at, table, quantity, reading)
         found.raise_problems(reading.source)
-        notes = [f"{table.file}: {note}" for note in body.notes]
+        used_rows = len(body.under_header) * (units.IN_A_ROW in (column.reading or reading).unit)
+        notes = [f"{table.file}: {note}" for note in body.notes[used_rows:]]
         notes += [f"{reading.source}: {note}" for note in column.notes]
         return replace(column, notes=tuple(notes))
 
@@ -100,13 +101,14 @@ class Reader:
     ) -> Column:
         found = Findings()
         with found.gather():
-            values = _values(body, at, table.decimal)
+            values, in_cells = _values(body, at, table.decimal, quantity)
         with found.gather():
             axis = self._axis(body, at, table)
         found.raise_problems()
         if np.isnan(values).all():
             raise InputError("has no values; check the column")
-        unit, reading = _unit(body, at, table, quantity, _described(reading, body, at, axis, table))
+        named = (in_cells, "its cells") if in_cells else units.unit_in_file(body, at, quantity)
+        unit, reading = _unit(named, table, quantity, _described(reading, body, at, axis, table))
         if axis is None:
             slots = spacing.in_order(values, body.rows, one_column=len(body.kinds) == 1)
         elif several := selection.several_series(body, axis.position, (at, *axis.columns)):
@@ -178,17 +180,17 @@ def _described(
 
 
 def _unit(
-    body: Body, at: int, table: SeriesTable, quantity: Quantity, reading: Reading
+    named: tuple[units.Unit, str] | None, table: SeriesTable, quantity: Quantity, reading: Reading
 ) -> tuple[units.Unit | None, Reading]:
     """The file's own unit counts only if the table gives neither `unit` nor `scale`."""
-    unit, by = units.unit_in_file(body, at, quantity) or (None, "")
+    unit, by = named or (None, "")
     if table.unit is not None:
         stated = units.unit_named(table.unit)
         other = unit if unit and unit.suits(quantity) and unit != stated else None
         return stated, replace(reading, unit=f"{table.unit}, from unit", file_unit=other)
     if unit and unit.suits(quantity) and not table.has_scale:
         return unit, replace(reading, unit=f"{unit.name}, from {by}")
-    worth_telling = unit and (unit.suits(quantity) or by == "its header")
+    worth_telling = unit and (unit.suits(quantity) or (by == "its header" and unit.size != 1))
     return None, replace(reading, file_unit=unit if worth_telling else None)
 
 
@@ -206,12 +208,17 @@ def _only_column(body: Body, table: SeriesTable) -> int:
     return numeric[0]
 
 
-def _values(body: Body, at: int, decimal: str | None) -> np.ndarray:
+def _values(
+    body: Body, at: int, decimal: str | None, quantity: Quantity
+) -> tuple[np.ndarray, units.Unit | None]:
+    """With their unit, if every cell gives one."""
     typed = body.typed(at)
     if typed and typed.values.dtype == float and not (abs(typed.values) > limits.MAGNITUDE).any():
-        return typed.values
-    cells = body.cells(at)
-    return parse_numbers(cells, body.rows, decimal, lambda: _decimal(body, cells))
+        return typed.values, None
+    written = body.cells(at)
+    parts = units.split_off(written) if quantity == "power" else None
+    cells, factors, unit = parts or (written, 1.0, None)
+    return parse_numbers(cells, body.rows, decimal, lambda: _decimal(body, cells)) * factors, unit
 
 
 def _decimal(body: Body, cells: Sequence[str]) -> str | None:

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
@@ -10,9 +11,12 @@ import numpy as np
 from scenarios.errors import InputError, choices, listed, quoted
 from scenarios.files import fold
 from scenarios.schema.series import Wanted
+from scenarios.series import logged
 from scenarios.series.layout import NUMBER, TEXT, Body
+from scenarios.series.times import DAY_S
 
 _MOST_COLUMNS_NAMED = 3
+_SENSOR = re.compile(r"entity|sensor|name|id\b|tag|meter|channel|device|point|field", re.IGNORECASE)
 
 
 def selected(body: Body, where: Mapping[str, Wanted]) -> Body:
@@ -38,12 +42,14 @@ def _key(cell: object) -> str:
 def several_series(body: Body, moments: np.ndarray, used: Sequence[int]) -> str | None:
     """A message naming the columns that tell apart rows of the same time, if any do."""
     if _repeats(moments.tolist()) < len(moments) / 4:
-        return None
+        return _several_loggers(body, moments)
+    # Beside dates alone, a column of whole numbers is more likely the hour than a node.
+    kinds = (TEXT, NUMBER) if (moments % DAY_S).any() or len(set(moments)) == 1 else (TEXT,)
     keys: list[object] = moments.tolist()
     labels = {
         index: body.cells(index)
         for index, kind in enumerate(body.kinds)
-        if kind in (TEXT, NUMBER) and index not in used and body.title(index).strip()
+        if kind in kinds and index not in used and body.title(index).strip()
     }
     labels = {i: cells for i, cells in labels.items() if _is_label(cells, body.kinds[i])}
     chosen: list[int] = []
@@ -55,6 +61,23 @@ def several_series(body: Body, moments: np.ndarray, used: Sequence[int]) -> str 
         keys = list(zip(keys, labels.pop(best), strict=True))
         chosen.append(best)
     return _message(body, chosen) if chosen and _repeats(keys) < len(keys) / 4 else None
+
+
+def _several_loggers(body: Body, moments: np.ndarray) -> str | None:
+    """Sensors that log on change seldom share a time, so only their names tell them apart."""
+    named = [
+        i for i, kind in enumerate(body.kinds) if kind == TEXT and _SENSOR.search(body.title(i))
+    ]
+    if not named or not logged.is_irregular(moments[~np.isnan(moments)]):
+        return None
+    several = [index for index in named if _overlap(body.cells(index), moments)]
+    return _message(body, several[:1]) if several else None
+
+
+def _overlap(names: Sequence[str], moments: np.ndarray) -> bool:
+    """Whether the names take turns in time, unlike a meter and the one that replaced it."""
+    in_order = np.array(names)[np.argsort(moments, kind="stable")]
+    return bool((in_order[1:] != in_order[:-1]).sum() >= len(set(names)))
 
 
 def _is_label(cells: Sequence[str], kind: str) -> bool:
@@ -75,7 +98,9 @@ def _message(body: Body, columns: Sequence[int]) -> str:
         for name, values in found.items()
     )
     example = ", ".join(f"{_toml(n, bare=True)} = {_toml(next(iter(v)))}" for n, v in found.items())
-    return f"has several rows for each time: {holds}; choose one, as in where = {{ {example} }}"
+    return (
+        f"has several series on separate rows: {holds}; choose one, as in where = {{ {example} }}"
+    )
 
 
 def _toml(text: str, bare: bool = False) -> str:

@@ -69,6 +69,7 @@ _PATTERNS = [
         *(rf"{_WEEKDAY}{date}(?:(?:T|_|,?\s+(?:at\s+)?){_CLOCK}{_ZONE})?" for date in _DATES),
         *(rf"{_CLOCK},?\s+{date}" for date in _DATES),
         _COMPACT + _ZONE,
+        *(rf"{date}[T ](?P<hour>00)\*?" for date in _DATES[:3]),
         rf"(?=00?(?:[ab]?:|\s*[ap])){_CLOCK}",
         *(rf"{date}(?:,?\s+{_CLOCK})?" for date in _NO_YEAR),
         *(rf"{date},?\s+{_CLOCK}" for date in _NO_YEAR_BEFORE_A_TIME),

@@ -14,7 +14,7 @@ _SHORT = r"(?:time|t|zeit) ?[(\[ ](?:{})[)\]]?"  # `min` and `s` alone may be me
 _MARKET = "(?:(?:delivery|trading|settlement|operating|opr|oper|market) ?)?"
 _UNITS = {
     HOUR_S: f"{_MARKET}(?:hours?|hr?|he|stunden?|heures?|uur|h?ora)|"
-    f"(?:hour|hr) ?(?:ending|end|beginning)|hour of day|{_SHORT.format('h|hrs?|hours?')}",
+    f"(?:hour|hr) ?(?:ending|end|beginning|number)|hour of day|{_SHORT.format('h|hrs?|hours?')}",
     60: f"minute[sn]?|{_SHORT.format('mins?|minutes?')}",
     1: f"seconds?|{_SHORT.format('s|secs?|seconds?')}",
 }

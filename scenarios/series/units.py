@@ -1,10 +1,14 @@
 """The unit of a column, as the table or the file gives it, and its factor to MW or per MWh."""
 
 import re
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
+
+import numpy as np
 
 from scenarios.series import titles
 from scenarios.series.layout import TEXT, Body
+from scenarios.series.numbers import is_gap
 from scenarios.series.times import HOUR_S
 
 Quantity = Literal["power", "price", "plain"]
@@ -46,13 +50,21 @@ _POWER = re.compile(
 )
 
 
+# A small m is milli, which dashboards do write.
+_IN_A_CELL = re.compile(r"(.*\d)\s*([kKMG]?Wh?)\s*")
+_CELLS_TO_SEE = 50
+_IN_WORDS = re.compile(r"\b(?:(k)ilo|(m)ega)watts?(?:[ -]?(h)ours?)?\b")
+IN_A_ROW = "its row of units"
+
+
 def unit_named(name: str) -> Unit:
     return UNITS[name.lower()]
 
 
 def unit_in(text: str, quantity: Quantity) -> Unit | None:
     """From `Energy (kWh)`, `pv_kw` or `ct/kWh`. One in brackets counts before any other."""
-    text = text.strip().lower()
+    text = re.sub(r"\b([kmg])[ _](?=wh?\b)", r"\1", text.strip().lower())
+    text = _IN_WORDS.sub(r"\1\2w\3", text)
     if price := _price_unit(text):
         return price
     found = list(_POWER.finditer(text))
@@ -73,6 +85,19 @@ def _price_unit(text: str) -> Unit | None:
     return UNITS[f"per {found[1]}wh"] if found else None
 
 
+def split_off(cells: Sequence[str]) -> tuple[list[str], np.ndarray, Unit] | None:
+    """Of cells such as `950 W` and `1.2 kW`: the numbers, their factors to one unit, and that."""
+    if not any(map(_IN_A_CELL.fullmatch, cells[:_CELLS_TO_SEE])):
+        return None
+    found = [_IN_A_CELL.fullmatch(cell) for cell in cells]
+    own = [UNITS[each[2].lower()] if each else None for each in found]
+    first = next(filter(None, own))
+    if not all(u.kind == first.kind if u else is_gap(c) for u, c in zip(own, cells, strict=True)):
+        return None
+    factors = np.array([(unit or first).size / first.size for unit in own])
+    return [each[1] if each else "" for each in found], factors, first
+
+
 def unit_in_file(body: Body, at: int, quantity: Quantity) -> tuple[Unit, str] | None:
     """The unit, and where the file gives it."""
     title = body.title(at).strip()
@@ -81,7 +106,7 @@ def unit_in_file(body: Body, at: int, quantity: Quantity) -> tuple[Unit, str] | 
     name = re.escape(title)
     places = {
         "its header": [spaced],
-        "its row of units": [row[at] for row in body.under_header if at < len(row)],
+        IN_A_ROW: [row[at] for row in body.under_header if at < len(row)],
         "its column of units": _unit_cells(body),
         "its notes": [
             *re.findall(rf"(?m)(?<![\w-]){name} in (\S+?)(?:,|$)", body.remarks),

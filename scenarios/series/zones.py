@@ -25,6 +25,8 @@ LABELS = {
 }
 # One zone for each common pair of offsets.
 _WITH_SUMMER_TIME = (
+    "Europe/Berlin",
+    "Europe/London",
     *LABELS.values(),
     "America/Halifax",
     "America/Anchorage",
@@ -128,8 +130,10 @@ def _faults(moments_s: np.ndarray, step_s: int) -> int:
 
 
 def keeps(zone: tzinfo, utc_s: np.ndarray, ahead_s: np.ndarray) -> bool:
-    """Whether the zone's clock is this far ahead of UTC. Labels may differ around a change."""
-    return bool((offsets_s((utc_s + ahead_s).astype(np.int64), zone) == ahead_s).mean() > 0.9)
+    """Whether the zone's clock is this far ahead of UTC. Labels may differ on the day of a change."""
+    clock_s = (utc_s + ahead_s).astype(np.int64)
+    wrong_days = np.unique(clock_s[offsets_s(clock_s, zone) != ahead_s] // DAY_S)
+    return bool(np.not_equal(*_at_dawn_and_dusk(wrong_days, zone)).all())
 
 
 def zone_keeping(utc_s: np.ndarray, ahead_s: np.ndarray) -> tzinfo | None:

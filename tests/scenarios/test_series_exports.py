@@ -42,6 +42,11 @@ US_LAYOUTS = {
         lambda a, b, k: f'"D","{a:%m/%d/%Y}","{a.hour + 1:02}{"X" * a.fold}",{k}',
         60,
     ),
+    "aeso": (
+        "Date (HE),price",
+        lambda a, b, k: f"{a:%m/%d/%Y} {a.hour + 1:02}{'*' * a.fold},{k}",
+        60,
+    ),
     "ends on the clock": ("Interval End,price", lambda a, b, k: f"{b:%F %R},{k}", 15),
     "hours ending on the clock": ("Hour Ending,price", lambda a, b, k: f"{b:%F %R},{k}", 60),
     "green button": ("TYPE,DATE,START TIME,END TIME,price", green_button, 60),
@@ -56,6 +61,7 @@ WITH_UTC = {
         "datetime_beginning_utc,datetime_beginning_cpt,price",
         lambda a, b, k: f"{a.astimezone(UTC):%m/%d/%Y %r},{a:%m/%d/%Y %r},{k}",
     ),
+    "plain": ("time,local_time,price", lambda a, b, k: f"{a.astimezone(UTC):%F %R},{a:%F %R},{k}"),
     "energinet": (
         "HourUTC,HourUS,price",
         lambda a, b, k: f"{a.astimezone(UTC):%F %R},{a:%F %R},{k}",
@@ -245,6 +251,19 @@ def test_readings_logged_on_change(site):
     scenario = site(text, step_minutes=60, fill="previous")
     assert run_values(scenario, "load.mw") == pytest.approx([15, 30, 50])
     assert "cumulative = true" in refusal(site, text, step_minutes=5, fill="previous", unit="kWh")
+
+
+def test_two_loggers_are_not_blended(site):
+    times = {"a": ("00:00:03", "01:12:00", "02:50:41"), "b": ("00:07:10", "01:40:09", "02:20:00")}
+    rows = (f"{name},1,2024-05-15T{time}Z" for name, each in times.items() for time in each)
+    text = "\n".join(["entity_id,state,last_changed", *rows])
+    assert 'where = { entity_id = "a" }' in refusal(site, text, step_minutes=60, fill="previous")
+
+
+def test_stamps_with_two_offsets_give_the_site_s_zone(site):
+    text = table_of("time,load", lambda a, b, k: f"{a:%F %T %z},{k}", AUTUMN, 73)
+    scenario = site(text, {"start": "2024-11-04"})
+    assert (run_values(scenario, "load.mw"), scenario.zone) == ([49, 50, 51], CHICAGO)
 
 
 def test_a_running_total(site):

@@ -23,8 +23,7 @@ def quarters(top, value=25, end=""):
         ("t,power_w", {}, 25e-6),
         ("t,Electricity:Facility [J](TimeStep)", {}, 25 / 900e6),
         ("t,100 kW array (MW)", {}, 25),
-        ("t,GHI (W/m^2)", {}, 25),
-        ("t,Output (kW/kWp)", {}, 25),
+        ("t,Energy (k Wh)", {}, 0.1),
         ("t,Load\n,kW", {}, 0.025),
         ("UOM,kWh\nt,Consumption", {}, 0.1),
         ("t,load", {"unit": "kwh"}, 0.1),
@@ -55,6 +54,17 @@ def test_power_and_energy(site, top, keys, mw):
 )
 def test_prices(site, title, keys, price):
     assert run_values(site(quarters(f"t,{title}", 2), key=KEY, **keys), KEY) == [price] * 3
+
+
+@pytest.mark.parametrize("title", ["GHI (W/m^2)", "Output (kW/kWp)", "Meter 1 kWh"])
+def test_what_only_looks_like_a_unit_is_asked_about(site, title):
+    scenario = site(quarters(f"t,{title}"))
+    assert run_values(scenario, "load.mw") == [25] * 3 and "set unit" in scenario.notes[0]
+
+
+def test_each_cell_may_give_its_unit(site):
+    scenario = site("hour,p\n0,950 W\n1,1.25 kW\n2,2 MW\n", column="p")
+    assert run_values(scenario, "load.mw") == pytest.approx([950e-6, 0.00125, 2])
 
 
 def test_a_list_may_have_a_unit(site):
