@@ -60,17 +60,18 @@ def counted_hours(
         hours.max() >= 24 or (numbers is not None and hours_s.min() == step_s)
     )
     columns: tuple[int, ...] = (index,)
-    within_s = np.zeros(1)
+    within_s, mark = np.zeros(1), None
     if minutes := _beside(body, [i for i in others if titles.plain(body.title(i)) == "minute"]):
         columns, within_s = (index, minutes[0]), minutes[1] * 60
         if (np.ptp(within_s) and (ends or within_s.max() == HOUR_S)) or within_s.min() == HOUR_S:
             within_s, ends = within_s - _least_step(within_s), False
+            mark = Mark("start", "minutes are numbered by their end")
     elif parts := _parts_of_the_hour(body, others, hours):
         columns, within_s = (index, parts[0]), parts[1]
     if from_one or ends or titles.is_end(title):
         mark = Mark("start", "hours are numbered by their end, so hour 1 starts at 00:00")
         return Counted(hours_s - step_s + within_s, columns, mark)
-    return Counted(hours_s + within_s, columns, None)
+    return Counted(hours_s + within_s, columns, mark)
 
 
 def _beside(body: Body, candidates: Sequence[int]) -> tuple[int, np.ndarray] | None:

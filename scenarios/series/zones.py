@@ -130,7 +130,7 @@ def _faults(moments_s: np.ndarray, step_s: int) -> int:
 
 
 def keeps(zone: tzinfo, utc_s: np.ndarray, ahead_s: np.ndarray) -> bool:
-    """Whether the zone's clock is this far ahead of UTC. Labels may differ on the day of a change."""
+    """Whether the zone's clock is this far ahead of UTC. Labels may differ on a day of change."""
     clock_s = (utc_s + ahead_s).astype(np.int64)
     wrong_days = np.unique(clock_s[offsets_s(clock_s, zone) != ahead_s] // DAY_S)
     return bool(np.not_equal(*_at_dawn_and_dusk(wrong_days, zone)).all())

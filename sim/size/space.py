@@ -168,7 +168,9 @@ def unexpanded(scenario: Scenario) -> Scenario:
         }
         return settings.model_copy(update=tables)
 
-    return replace(scenario, settings=with_counts(as_units(with_counts(stated, False)), True))
+    settings = with_counts(as_units(with_counts(stated, False)), True)
+    # The zone that the series gave is in the settings alone, and tariffs follow its clock.
+    return replace(scenario, settings=settings.model_copy(update={"time": scenario.settings.time}))
 
 
 def _choices(stated: Settings) -> Iterator[Choice]:
