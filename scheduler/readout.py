@@ -10,7 +10,7 @@ from scheduler.model.controls import mvar_per_mw
 from scheduler.model.core import DIRECTIONS, DOWN, UP, Affine, ScheduleModel
 from scheduler.model.frequency import first_slope_limit_hz_per_s
 from scheduler.model.loads import tripped
-from scheduler.model.lost_power import SIGNS, trips_late
+from scheduler.model.lost_power import SIGNS, waiting_mw
 from scheduler.model.ratings import battery_ratings
 from scheduler.model.tariff import monthly_costs
 from scheduler.plan import PRICES, Dispatch, Plan, Promise, Shortfall, Solve
@@ -100,7 +100,7 @@ def _promise(model: ScheduleModel, way: str, exchange_mw: np.ndarray) -> Promise
         fast_mw,
         window_s=settings.dynamics.rocof_window_s * model.secure,
         first_slope_hz_per_s=first_slope_limit_hz_per_s(model),
-        waiting_mw=trip_mw * (way == UP and trips_late(model)),
+        waiting_mw=_value(waiting_mw(model)) * (way == UP),
         wait_s=settings.islanding.trip_delay_s,
     )
     shift_mw = SIGNS[way] * trip_mw

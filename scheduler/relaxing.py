@@ -23,27 +23,35 @@ def solve_relaxed(hard: ScheduleModel, solve: Solver, first_can_hold: Callable[[
         return _with_limits_back(solve(loose), solve, first_can_hold)
     if not hard.guards:
         return solve(replace(loose, supply_only=True))
-    solved = _load_first(loose, solve, first_can_hold())
+    solved = _with_first_period_back(_load_first(loose, solve), solve, first_can_hold)
     return _without_needless_shedding(solved, solve)
 
 
-def _load_first(loose: Relaxation, solve: Solver, first_can_hold: bool) -> Solved:
-    """The limits of islanding yield, and those of the period to be applied last of all.
-
-    Only if that is not enough is load shed: the least that any plan would have to shed.
-    """
-    first = np.arange(len(loose.kept)) == 0
-    tries = (
-        [replace(loose, kept=first), loose] if first_can_hold else [replace(loose, given_up=first)]
-    )
-    for relaxation in tries:
-        window, outcome = solve(relaxation)
-        if outcome.solution is not None or outcome.ending == "time_limit":
-            return window, outcome
+def _load_first(loose: Relaxation, solve: Solver) -> Solved:
+    """The limits of islanding yield. Only if that is not enough is load shed, and then the least
+    that any plan would have to shed."""
+    window, outcome = solve(loose)
+    if outcome.solution is not None or outcome.ending == "time_limit":
+        return window, outcome
     window, outcome = solve(replace(loose, supply_only=True))
     if outcome.solution is None:
         return window, outcome
     return solve(replace(loose, unsupplied_share=shed_share(window.model)))
+
+
+def _with_first_period_back(
+    solved: Solved, solve: Solver, first_can_hold: Callable[[], bool]
+) -> Solved:
+    """The period to be applied keeps its guarantee at any cost in money, though not at the cost of
+    a larger shortfall later."""
+    window, outcome = solved
+    if outcome.solution is None or not _lost(window)[0] or not first_can_hold():
+        return solved
+    assert window.model.relaxation is not None
+    before = _penalty(window.model)
+    kept = replace(window.model.relaxation, kept=np.arange(window.model.periods) == 0)
+    second = _first_solved([kept], solved, solve)
+    return second if _penalty(second[0].model) <= before else solved
 
 
 def _without_needless_shedding(solved: Solved, solve: Solver) -> Solved:
@@ -87,3 +95,7 @@ def _first_solved(tries: Iterable[Relaxation], fallback: Solved, solve: Solver) 
 
 def _lost(window: Window) -> np.ndarray:
     return np.isin(np.arange(window.model.periods), [s.period for s in read_shortfalls(window)])
+
+
+def _penalty(model: ScheduleModel) -> float:
+    return float(sum(np.sum(each.value) for each in model.penalties))

@@ -7,17 +7,17 @@ import numpy as np
 from scheduler import algebra as cp
 from scheduler.model.core import DIRECTIONS, DOWN, UP, Affine, ScheduleModel, flat
 from scheduler.model.inverters import Inverters, design_slope_hz_per_s
-from scheduler.model.loads import tripped
 from scheduler.model.lost_power import (
     add_exchange_window,
     covered_loss_mw,
-    tripped_margin_mw,
     trips_late,
+    waiting_mw,
 )
 from scheduler.model.penalties import below_any_load_price, frequency_price
 from scheduler.promise import ramp_shares, steepest_slope_hz_per_s
 
 _FLOOR_SHARE_OF_LOAD = 0.01
+_EACH_LIMIT = 0.01
 _LOSING = {UP: "import", DOWN: "export"}
 
 
@@ -67,8 +67,7 @@ def both_directions(model: ScheduleModel) -> list[Contingency]:
         inertia = _pooled(model, f"inertia_{way}", [f.inertia[way] for f in model.fleets.values()])
         event = Contingency(way, loss_mw, None, inertia, *_reserves(model, way))
         if way == UP and trips_late(model):
-            first_mw, waiting_mw = model.first_loss_mw[way], tripped(model, model.group_mw)
-            event = replace(event, first_mw=first_mw, waiting_mw=waiting_mw)
+            event = replace(event, first_mw=model.first_loss_mw[way], waiting_mw=waiting_mw(model))
         contingencies.append(event)
     return contingencies
 
@@ -103,7 +102,7 @@ def add_reserve_cover(model: ScheduleModel, event: Contingency) -> None:
         short = model.variable(f"island.uncovered_{event.direction}_mw", model.periods)
         model.discourage(below_any_load_price(model) / 2, short)
     else:
-        short = model.give_way(f"reserve_{event.direction}", model.periods, frequency_price(model))
+        short = _short_mw(model, f"reserve_{event.direction}", event.direction)
     covered_mw = event.slow_mw + event.fast_mw + short
     model.require(f"frequency.reserve_{event.direction}", event.loss_mw <= covered_mw)
 
@@ -114,7 +113,7 @@ def add_rocof_limit(model: ScheduleModel, event: Contingency) -> None:
         f"frequency.rocof_{event.direction}",
         model.settings.frequency.rocof_limit_hz_per_s,
     )
-    short = _inertia_slack_mw(model, f"rocof_{_LOSING[event.direction]}")
+    short = _inertia_short_mw(model, f"rocof_{_LOSING[event.direction]}", event.direction)
     window_s = model.settings.dynamics.rocof_window_s * model.secure
     if window_s:
         mean_mw = _mean_deficit_mw(model, event, window_s)
@@ -163,9 +162,7 @@ def add_nadir_limit(model: ScheduleModel, event: Contingency) -> None:
     y = event.slow_mw / ramp_s
     z = event.fast_mw - delay_s * y
     w = model.variable(f"nadir_{event.direction}_w", model.periods)
-    short = model.give_way(
-        "nadir" if event.direction == UP else "zenith", model.periods, frequency_price(model)
-    )
+    short = _short_mw(model, "nadir" if event.direction == UP else "zenith", event.direction)
     model.require(name, event.loss_mw - z <= w + short)
     if event.first_mw is not None:
         x = x + 2 * model.settings.islanding.trip_delay_s * short
@@ -186,23 +183,42 @@ def add_inertia_floor(model: ScheduleModel) -> None:
     if floor is None:
         floor = _FLOOR_SHARE_OF_LOAD * model.demand_mw.sum(axis=1).clip(0) / mw_per_inertia
     inertia = _pooled(model, "inertia", [f.inertia_setting for f in model.fleets.values()])
-    short = _inertia_slack_mw(model, "inertia_floor")
+    short = _inertia_short_mw(model, "inertia_floor", UP)
     model.require("frequency.inertia_floor", mw_per_inertia * (inertia - floor) + short >= 0)
     if trips_late(model):
         # Load that trips once the reserves have taken it up is a step of its own, the other way.
         limit = model.settings.frequency.rocof_limit_hz_per_s
-        slope = steepest_slope_hz_per_s(model.settings.frequency, 0.0)
-        step_mw = tripped(model, model.group_mw) + tripped_margin_mw(model)
+        slope = steepest_slope_hz_per_s(
+            model.settings.frequency, model.settings.dynamics.rocof_window_s
+        )
+        step_mw = waiting_mw(model)
         model.require(
             "frequency.trip", step_mw * (limit / slope) <= mw_per_inertia * inertia + short
         )
 
 
-def _inertia_slack_mw(model: ScheduleModel, limit: str) -> Affine:
+def _short_mw(
+    model: ScheduleModel, limit: str, way: str, unit: str = "MW", units_per_mw: float = 1.0
+) -> Affine:
+    """Under `secure`, an exchange beyond the window is priced once, however many limits it breaks.
+
+    Otherwise it would pay to break one limit in a sound period, to ease three in a lost one.
+    """
+    price = frequency_price(model)
+    if not model.secure or model.relaxation is None:
+        return model.give_way(limit, model.periods, price, unit, units_per_mw)
+    short = model.give_way(limit, model.periods, _EACH_LIMIT * price, unit, units_per_mw)
+    if (name := f"slack.beyond_window_{way}") not in model.variables:
+        model.discourage(price, model.variable(name, model.periods))
+    model.require(f"frequency.beyond_window_{way}", short <= model.variables[name])
+    return short
+
+
+def _inertia_short_mw(model: ScheduleModel, limit: str, way: str) -> Affine:
     """Reported as the kinetic energy, H·f0, that would mend the limit."""
     frequency = model.settings.frequency
     mws_per_mw = frequency.nominal_hz / (2 * frequency.rocof_limit_hz_per_s)
-    return model.give_way(limit, model.periods, frequency_price(model), "MW·s", mws_per_mw)
+    return _short_mw(model, limit, way, "MW·s", mws_per_mw)
 
 
 def _reserves(model: ScheduleModel, direction: str) -> tuple[Affine, Affine]:

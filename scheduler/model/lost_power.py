@@ -27,7 +27,7 @@ def add_exchange_window(model: ScheduleModel) -> None:
             loss_mw = loss_mw * ~held + (most_export_mw + gap_mw[way]) * held
         model.worst_loss_mw[way] = model.first_loss_mw[way] = loss_mw
     if trips_late(model):
-        model.first_loss_mw[UP] = model.worst_loss_mw[UP] + trip_mw + tripped_margin_mw(model)
+        model.first_loss_mw[UP] = model.worst_loss_mw[UP] + waiting_mw(model)
 
 
 def covered_loss_mw(model: ScheduleModel, way: str) -> Affine:
@@ -54,9 +54,12 @@ def lost_mvar(model: ScheduleModel, *, after_trip: bool) -> dict[str, Affine]:
     return {way: sign * mean_mvar + margin_mvar for way, sign in SIGNS.items()}
 
 
-def tripped_margin_mw(model: ScheduleModel) -> np.ndarray:
-    """How far the load that trips can be from its forecast."""
-    return model.spread.security_margin * model.spread.of(model.tripped_error[:, None])[:, 0]
+def waiting_mw(model: ScheduleModel) -> Affine:
+    """The most load that is carried until it trips."""
+    if not trips_late(model):
+        return 0.0
+    error_mw = model.spread.security_margin * model.spread.of(model.tripped_error[:, None])[:, 0]
+    return tripped(model, model.group_mw) + error_mw
 
 
 def trips_late(model: ScheduleModel) -> bool:

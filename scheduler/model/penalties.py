@@ -51,9 +51,12 @@ def frequency_price(model: ScheduleModel) -> np.ndarray:
     price = _PROMISE_TO_ENERGY * model.dearest_per_mwh() + 8 * demand_price_per_mwh(model)
     if model.settings.load.shed_to_secure:
         price = max(price, 2 * shedding_price(model).max())
-    # Equal prices would spread a shortfall over many periods, and lose them all.
-    weight = np.linspace(2, 1, model.periods)
-    return price * np.where(model.relaxation.given_up if model.relaxation else False, 0.5, weight)
+    # Equal prices would spread a shortfall over many periods, and lose them all. A larger step
+    # than a battery's losses would pay it to move the shortfall from one period to the next.
+    kept = max(
+        (b.charge_efficiency * b.discharge_efficiency for b in model.settings.battery), default=0
+    )
+    return price * np.linspace(1 + min(0.04, (1 - kept) / 2), 1, model.periods)
 
 
 def _load_price(model: ScheduleModel) -> float:

@@ -120,6 +120,12 @@ def add_final_energy(model: ScheduleModel) -> None:
     above = 2 * model.dearest_per_mwh() if model.secure else preference_price(model)
     below = _spare_the_peak(model) if demand_price_per_mwh(model) else preference_price(model)
     model.penalties.append(cp.sum(below * miss[0]) + above * cp.sum(miss[1]))
+    if model.secure and model.guards and model.relaxation:
+        # Draining the battery would only put off a shortfall, and leave nothing for an outage.
+        drained = model.variable("slack.battery_drained", len(target_mwh))
+        kept_mwh = np.minimum(target_mwh, model.state.battery_mwh)
+        model.require("battery.final_energy", final + drained >= kept_mwh)
+        model.penalties.append(1.2 * frequency_price(model).max() * cp.sum(drained))
 
 
 def _spare_the_peak(model: ScheduleModel) -> np.ndarray:

@@ -131,6 +131,18 @@ def test_a_battery_with_nothing_usable_recharges_within_a_one_hour_horizon(initi
     assert plan.battery_mwh[0, 0] >= 0.2 + 5 / 60 / 0.95
 
 
+def test_a_site_that_cannot_be_secured_does_not_cycle_its_battery():
+    # It has the inertia for 0.8 MW. Resting leaves 0.2 MW uncovered; cycling, more in all.
+    plan = first_plan(site(hours=12, battery=[{"power_mw": 2.0, "inertia_max_s": 5.0}]))
+    assert plan.import_mw == pytest.approx(1.0, abs=1e-3)
+
+
+def test_a_sound_period_is_not_given_up_to_ease_a_lost_one():
+    battery = {"power_mw": 1.0, "inertia_max_s": 12.5, "initial_mwh": 0.2}
+    plan = first_plan(site({"load.mw": [0.5, 3.0]}, battery=[battery]))
+    assert plan.guaranteed.tolist() == [True, False]
+
+
 def test_a_window_ends_at_the_final_energy():
     assert first_plan(site(battery=[{"final_mwh": 3.0}])).battery_mwh[-1] == pytest.approx([3.0])
 
