@@ -139,6 +139,9 @@ def _energy_prices(record: Record) -> tuple[np.ndarray, np.ndarray]:
     if record.get("energyratestructure"):
         rates, sell_rates = _period_rates(record, "energyratestructure", "kWh")
         schedule = _schedule(record, "energy", len(rates))
+        for at in np.unique(schedule).tolist():
+            if not record["energyratestructure"][at]:
+                raise InputError(f"energyratestructure, period {at + 1}: is in use; give its rate")
         bought, sold = rates[schedule], sell_rates[schedule]
     return _KILO * (bought + fuel[:, None, None]), _KILO * sold
 
@@ -182,7 +185,7 @@ def _period_rates(record: Record, key: str, unit: str) -> tuple[np.ndarray, np.n
     """Each period's rate with its adjustment, and its sell rate."""
     periods = record[key]
     if not isinstance(periods, list) or not all(
-        isinstance(tiers, list) and tiers and all(isinstance(tier, dict) for tier in tiers)
+        isinstance(tiers, list) and all(isinstance(tier, dict) for tier in tiers)
         for tiers in periods
     ):
         raise InputError(f"{key}: must list periods, each a list of tiers with a rate")
@@ -195,7 +198,7 @@ def _period_rates(record: Record, key: str, unit: str) -> tuple[np.ndarray, np.n
                 f"{where}: has {len(tiers)} tiers, and tiered rates are not modelled; "
                 "keep only the tier in which the site's last unit falls"
             )
-        rates.append(distinct.pop())
+        rates.append(distinct.pop() if distinct else (0.0, 0.0))
     bought, sold = np.array(rates).T
     return bought, sold
 

@@ -65,4 +65,4 @@ def _as_the_api_names_it(record: Record) -> Record:
 def _tiers(period: Any) -> Any:
     if isinstance(period, dict):
         return next((tiers for key, tiers in period.items() if key.lower().endswith("tiers")), [])
-    return period
+    return [] if period is None else period

@@ -9,6 +9,7 @@ import numpy as np
 import tomli_w
 
 from scenarios import InputError, Scenario, document, load_scenario, override, save_scenario
+from scenarios.profiles import series_specs
 from scenarios.schema import Settings
 from scenarios.units import DEVICE_KINDS, as_units, unit_names
 from sim.size.finance import ownership_factor
@@ -140,17 +141,10 @@ class Space:
 
 
 def data_hours(scenario: Scenario) -> float:
-    """How long the series that the user gave go on from the start; at most a year."""
-    priced = scenario.settings.grid.tariff is not None
-    series = [
-        each for key, each in scenario.series.items() if not (priced and key.startswith("grid."))
-    ]
-    stops = [each.stop_period for each in series if each.stop_period is not None]
-    periods = min(stops) if stops else max((len(each.values) for each in series), default=0)
-    if not stops:
-        periods = max(periods, scenario.periods)
-    if priced and not stops:  # the rates follow the week and the season
-        periods = max(periods, round(8760 / scenario.step_h))
+    """How long the series go on from the start, or before they repeat; at most a year."""
+    given = [scenario.series[key] for key, _, _ in series_specs(scenario.settings)]
+    stops = [each.stop_period for each in given if each.stop_period is not None]
+    periods = min(stops) if stops else max([scenario.periods, *(len(x.values) for x in given)])
     return min(periods, int(_MOST_HOURS / scenario.step_h)) * scenario.step_h
 
 
@@ -158,19 +152,18 @@ def unexpanded(scenario: Scenario) -> Scenario:
     """For saving: with derived defaults, but with one table for a `count`, which sizes share."""
     stated = scenario.stated or scenario.settings
 
-    def with_counts(settings: Settings, counted: bool) -> Settings:
+    def counted(devices: Settings, *, as_stated: bool) -> Settings:
         tables = {
             kind: tuple(
-                device.model_copy(update={"count": own.count if counted else None})
-                for device, own in zip(getattr(settings, kind), getattr(stated, kind), strict=True)
+                device.model_copy(update={"count": own.count if as_stated else None})
+                for device, own in zip(getattr(devices, kind), getattr(stated, kind), strict=True)
             )
             for kind in DEVICE_KINDS
         }
-        return settings.model_copy(update=tables)
+        return scenario.settings.model_copy(update=tables)
 
-    settings = with_counts(as_units(with_counts(stated, False)), True)
-    # The zone that the series gave is in the settings alone, and tariffs follow its clock.
-    return replace(scenario, settings=settings.model_copy(update={"time": scenario.settings.time}))
+    derived = as_units(counted(stated, as_stated=False))
+    return replace(scenario, settings=counted(derived, as_stated=True))
 
 
 def _choices(stated: Settings) -> Iterator[Choice]:

@@ -143,6 +143,11 @@ def _notes(space: Space, study: Study) -> Iterator[str]:
             f"time.duration_hours: the sizes are for these {hours:g} hours alone, though the data "
             f"go on for {available:g}; leave this key out to size for all of them"
         )
+    elif base.settings.grid.tariff and hours < 0.9 * HOURS:
+        yield (
+            f"grid.tariff: the rates of these {hours:g} hours stand for the whole year; to meet "
+            f"its weekends and seasons, give a year of data or set time.duration_hours = {HOURS}"
+        )
     if optimum and not optimum.proven:
         yield "scheduler.time_limit_s cut the sizing short, so a cheaper design may exist"
     if study.design and not optimum:

@@ -39,6 +39,11 @@ def test_every_download_of_a_tariff_reads_alike(tmp_path, content):
     assert differences(with_tariff(tmp_path), with_tariff(tmp_path, content)) == []
 
 
+def test_a_period_that_is_never_used_may_be_empty(tmp_path):
+    spare = {"energyratestructure": [*RECORD["energyratestructure"], [], None]}
+    assert differences(with_tariff(tmp_path), with_tariff(tmp_path, RECORD | spare)) == []
+
+
 def test_weekends_follow_the_real_calendar(tmp_path):
     # 7 March 2025 was a Friday.
     scenario = with_tariff(tmp_path, start="2025-03-07", duration_hours=96)
@@ -76,6 +81,7 @@ def test_the_hours_follow_clock_changes_and_survive_saving(tmp_path, start, mond
         ({"energyweekdayschedule": [[2] * 24] * 12}, "names period 2"),
         ({"energyweekendschedule": [[0] * 23] * 12}, "energyweekendschedule: must have 12 rows"),
         ({"energyratestructure": [[{"rate": "cheap"}]] * 2}, "rate: is 'cheap'"),
+        ({"energyratestructure": [[{"rate": 0.1}], []]}, "period 2: is in use"),
         ({"fixedchargeunits": "$/week"}, "fixedchargeunits"),
     ],
 )
