@@ -15,6 +15,7 @@ _HOMES = {
     "run_simulation": "sim.run",
     "run_campaign": "sim.campaign",
     "run_study": "sim.study",
+    "audit_schedule": "sim.audit",
     "plan_step": "sim.step",
     "size_equipment": "sim.size",
     "load_results": "reports",

@@ -22,6 +22,7 @@ COMMANDS = {
     "schedule": ("sim.schedule", "the first window alone: the day-ahead plan"),
     "campaign": ("sim.campaign", "many runs, with many islandings probed in each period"),
     "study": ("sim.study", "a comparison, such as the paper's case studies"),
+    "audit": ("sim.audit", "judge a dispatch that was made elsewhere"),
     "step": ("sim.step", "one period's orders for a site controller, as JSON"),
     "size": ("sim.size", "the cheapest equipment that keeps the promise"),
     "check": ("sim.check", "validate and describe a scenario, without solving"),
