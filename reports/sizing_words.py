@@ -92,9 +92,9 @@ def why(results: Results, choice: dict[str, Any]) -> str:
 
 
 def what_lacks(results: Results) -> Iterator[str]:
-    """Of the design that was last tried."""
+    """Of the design that was last tried. shortfalls.csv has more than these first few."""
     units, clock = Units.of(results), words.Clock.of(results)
-    for (limit, unit), rows in results.shortfalls.groupby(["limit", "unit"], sort=False):
+    for (limit, unit), rows in [*results.shortfalls.groupby(["limit", "unit"], sort=False)][:3]:
         yield (
             f"It is short of {words.shortfall_name(str(limit))} by up to "
             f"{units.amount(rows['amount'].max(), str(unit))}, at {clock.spans(rows['period'])}."

@@ -128,6 +128,8 @@ def side_by_side(results: Results) -> list[list[str]]:
         **{key: (name, lambda value: whole_money(units, value)) for key, name in _MONEY.items()},
     }
     shown["diesel_hours"] = "Diesel hours a year", lambda value: words.number(value, 0)
+    if all(design.get("yearly_bill") == design.get("yearly_cost") for design in designs.values()):
+        del shown["yearly_cost"]
     if not any(design.get("diesel_hours") for design in designs.values()):
         del shown["diesel_hours"]
     shown = {k: v for k, v in shown.items() if any(d.get(k) is not None for d in designs.values())}

@@ -201,7 +201,7 @@ class Optimiser:
             return None
         rated = dict(self._rated(scenario))
         chosen = {c: size if c.key == "count" else c.least for c, size in sizes.items()}
-        chosen |= {c: self._to_order(c, size) for c, size in zip(rated, found.sizes, strict=True)}
+        chosen |= self._to_order(dict(zip(rated, found.sizes.tolist(), strict=True)))
         # Where a sample does not start the data, a full battery is the start that is surely ready.
         shares = found.first_share if next(iter(sample)).start == 0 else found.first_share * 0 + 1
         first_share = {
@@ -218,10 +218,17 @@ class Optimiser:
             found.proven,
         )
 
-    def _to_order(self, choice: Choice, size: float) -> float:
-        if size - choice.least < _NOTHING * self._peak_mw:
-            return choice.least
-        return min(rounded_up(size * (1 + MARGIN)), choice.most)
+    def _to_order(self, solved: Sizes) -> Sizes:
+        """With the margin, less the solver's dust. A battery keeps both ratings or neither."""
+        dust = _NOTHING * self._peak_mw
+        bought = {choice.name for choice, size in solved.items() if size > dust}
+
+        def ordered(choice: Choice, size: float) -> float:
+            if size - choice.least < dust and (choice.least or choice.name not in bought):
+                return choice.least
+            return min(rounded_up(max(size * (1 + MARGIN), dust)), choice.most)
+
+        return {choice: ordered(choice, size) for choice, size in solved.items()}
 
     def _failing_days(self, design: Design, sample: Sample, pool: Pool) -> list[int]:
         """A period of each of the hardest days outside the sample that the design fails."""
