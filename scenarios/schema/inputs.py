@@ -7,6 +7,7 @@ from pydantic import Field, ValidationInfo, field_validator
 
 from scenarios import limits
 from scenarios.schema.base import BusKey, Positive, Table, not_below
+from scenarios.schema.series import ZoneName
 from scenarios.series.zones import zone_named
 
 Voltage = Annotated[float, Field(gt=0, le=2)]
@@ -20,7 +21,7 @@ class Time(Table):
     start: datetime | None = None
     """When the run starts, such as `2025-02-16T00:00:00+01:00`. When left out, the first time
     that all dated series cover."""
-    timezone: str | None = None
+    timezone: ZoneName | None = None
     """The site's zone, such as `America/Denver`. Tariffs follow its clock, and so do a `start` and
     timestamps that give no zone. When left out, the series' zone, or the offset of `start`."""
     step_minutes: int = Field(60, ge=5, le=60)
@@ -36,13 +37,6 @@ class Time(Table):
         if self.timezone:
             return zone_named(self.timezone)
         return self.start.tzinfo if self.start else None
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_zone(cls, name: str | None) -> str | None:
-        if name is not None:
-            zone_named(name)
-        return name
 
     @field_validator("start", mode="before")
     @classmethod

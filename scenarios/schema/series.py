@@ -4,11 +4,18 @@ import codecs
 import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Discriminator, Field, Tag, field_validator, model_validator
+from pydantic import AfterValidator, Discriminator, Field, Tag, field_validator, model_validator
 
 from scenarios.schema.base import Table, as_tuples
 from scenarios.series.zones import zone_named
 
+
+def _known_zone(name: str) -> str:
+    zone_named(name)
+    return name
+
+
+ZoneName = Annotated[str, AfterValidator(_known_zone)]
 Position = Annotated[int, Field(ge=1)]
 Values = Annotated[tuple[float, ...], Field(min_length=1)]
 Label = str | int | float
@@ -46,7 +53,7 @@ class SeriesTable(Table):
     """Time from one value to the next. When left out, from the timestamps, or else 60."""
     time_column: str | Position | Literal[False] | None = None
     """Header or position of the timestamps, or `false` to ignore them. Found when left out."""
-    timezone: str | None = None
+    timezone: ZoneName | None = None
     """Zone of timestamps that have no offset, such as `Europe/Berlin`, `UTC` or `+01:00`. When left
     out, what the file says, or else `time.timezone`."""
     day_first: bool | None = None
@@ -91,13 +98,6 @@ class SeriesTable(Table):
     @property
     def step_s(self) -> int | None:
         return None if self.step_minutes is None else round(self.step_minutes * 60)
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_zone(cls, name: str | None) -> str | None:
-        if name is not None:
-            zone_named(name)
-        return name
 
     @field_validator("unit")
     @classmethod

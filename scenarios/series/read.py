@@ -86,13 +86,11 @@ class Reader:
         return hits[0]
 
     def _axis(self, body: Body, at: int, table: SeriesTable) -> Axis | None:
-        key = (table.model_dump_json(exclude=_ONLY_FOR_VALUES), *body.header, len(body.rows))
+        sheets = self._open(table)
+        sheet = next((place for place, each in enumerate(sheets) if each is body.sheet), None)
+        key = (table.model_dump_json(exclude=_ONLY_FOR_VALUES), sheet, *body.header)
         known = self._axes.get(key)
-        if (
-            known is None
-            or at in known.columns
-            or (table.sheet is None and len(self._open(table)) > 1)
-        ):
+        if known is None or at in known.columns:
             self._axes[key] = find_axis(body, at, table, self.site_zone)
         return self._axes[key]
 

@@ -1,6 +1,7 @@
 """Meters' and markets' layouts, with invented numbers: each row holds its own place in time."""
 
 import itertools
+import random
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
@@ -283,3 +284,30 @@ def test_gaps_away_from_the_run_only_shorten_the_series(site):
     assert (series.first_period, series.stop_period) == (11 - 48, 200 - 48)
     assert "history begins at row 13" in scenario.notes[0]
     assert "1 gap (row 202) in the run or its" in refusal(site, text, {"start": "2024-05-23"})
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_energy_lands_on_its_own_hour_whatever_the_clock(site, seed):
+    draw = random.Random(seed)
+    name, day = draw.choice(
+        [
+            ("America/Denver", (2024, 3, 9)),
+            ("America/St_Johns", (2024, 11, 2)),
+            ("Europe/Lisbon", (2024, 3, 30)),
+            ("Australia/Adelaide", (2024, 4, 6)),
+            ("America/Santiago", (2024, 4, 5)),
+            ("Asia/Kolkata", (2024, 2, 28)),
+        ]
+    )
+    minutes, (stamp, share) = draw.choice([10, 30, 60]), draw.choice([("start", 0), ("end", 1)])
+    mw = [draw.randrange(1, 99) / 100 for _ in range(72)]
+
+    def row(a, b, k):
+        return f"{(a, b)[share]:%F %R},{mw[k * minutes // 60] * minutes / 0.06:.6f}"
+
+    first = datetime(*day, tzinfo=ZoneInfo(name))
+    top, *rows = table_of("time,kWh", row, first, 72 * 60 // minutes, minutes).splitlines()
+    text = "\n".join([top, *rows[:: draw.choice([1, -1])]])
+    scenario = site(text, {"timezone": name, "duration_hours": 72}, stamp=stamp)
+    assert scenario.settings.time.start == first
+    assert run_values(scenario, "load.mw") == pytest.approx(mw)
