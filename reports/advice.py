@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from reports import evidence, statistics, words
-from reports.conclusion import NO_ENERGY_MWH, shed_on_grid_mwh
+from reports.conclusion import NO_ENERGY_MWH, essential_load, shed_on_grid_mwh
 from reports.results import Results
 from reports.units import Units
 from reports.words import count, percent
@@ -101,13 +101,13 @@ def _steps(results: Results) -> Iterator[str]:
     if _fallbacks(results) and summary.get("timed_out_windows"):
         yield "Raise scheduler.time_limit_s."
     outages = summary.get("outages") or {}
-    lost = outages.get("count") and outages["critical_survived"]["failures"] < outages["count"]
-    longest_h = results.outages["observed_h"].max()
-    if lost and longest_h > results.settings["scheduler"].get("critical_hours", 0):
+    ran_short = results.outages[results.outages["outcome"] == "shedding"]
+    longest_h = ran_short.loc[~ran_short["critical_survived"].astype(bool), "observed_h"].max()
+    if longest_h > results.settings["scheduler"].get("critical_hours", 0):
         yield (
-            "To carry the critical load through an outage, set scheduler.critical_hours to its "
-            f"length, here up to {words.number(longest_h)}. The plan then keeps enough energy, or "
-            "says what is missing."
+            f"To carry {essential_load(results)} through an outage, set scheduler.critical_hours "
+            f"to its length, here up to {words.number(longest_h)}. The plan then keeps enough "
+            "energy, or says what is missing."
         )
     mended = (summary.get("mend") or {}).get("failing_periods", 0)
     exposed = len(summary.get("exposed_periods") or ())

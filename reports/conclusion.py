@@ -134,6 +134,15 @@ def _insecure(results: Results) -> str:
     return f"{share} of the simulated islandings broke a limit"
 
 
+def essential_load(results: Results) -> str:
+    """Where no load is marked critical, all of it counts."""
+    return "the critical load" if has_critical_load(results) else "the load"
+
+
+def has_critical_load(results: Results) -> bool:
+    return bool((results.periods.filter(["critical_load_mw"]) > 0).any(axis=None))
+
+
 def _outage_trouble(results: Results) -> str:
     found = results.summary.get("outages") or {}
     if not (total := found.get("count")):
@@ -142,5 +151,6 @@ def _outage_trouble(results: Results) -> str:
     if dark := found["blackout"]["failures"]:
         return f"{outages.format(dark)} caused a blackout"
     if lost := total - found["critical_survived"]["failures"]:
-        return f"in {outages.format(lost)} the island could not carry all of the critical load"
+        load = essential_load(results)
+        return f"in {outages.format(lost)} the island could not carry {load} in full"
     return ""

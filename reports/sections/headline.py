@@ -13,6 +13,8 @@ from reports.units import Units
 from reports.words import count, number, percent
 
 TITLES = {"Holds": "The guarantee held", "Broken": "The guarantee was broken"}
+LONGEST_NOTES = 400
+"""In letters. More would crowd the first screen."""
 BENCHMARKS = ("reserve-only", "fixed-loss")
 NETWORK_LIMITS = ("voltage", "line", "substation")
 
@@ -213,5 +215,8 @@ def _cautions(results: Results) -> Iterator[str]:
 
 
 def see_notes(results: Results) -> Iterator[str]:
-    if notes := results.summary.get("notes"):
+    notes = results.summary.get("notes") or []
+    if sum(map(len, notes)) <= LONGEST_NOTES:
+        yield from (f"{note.rstrip('.')}." for note in notes)
+    else:
         yield f"See {count(len(notes), 'note')} at the end of this page."

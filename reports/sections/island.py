@@ -5,6 +5,7 @@ from typing import Any
 
 from reports import evidence, figures, statistics, words
 from reports.blocks import Block, Column, Figure, Section, Table, rate_columns
+from reports.conclusion import has_critical_load
 from reports.results import Results
 from reports.units import Units
 from reports.words import count, percent
@@ -72,13 +73,9 @@ def outage_sentence(results: Results) -> str:
         f"({percent(seamless['share'])}, interval {words.interval(seamless)}). "
         f"Energy not served came to {Units.of(results).amount(lost_mwh, 'MWh')}."
     )
-    if not _has_critical_load(results):
+    if not has_critical_load(results):
         return text
     return f"{text} The critical load was carried through {carried['failures']:,} of them."
-
-
-def _has_critical_load(results: Results) -> bool:
-    return bool((results.periods.filter(["critical_load_mw"]) > 0).any(axis=None))
 
 
 def outages(results: Results) -> Section:
@@ -89,7 +86,7 @@ def _outages(results: Results) -> Iterator[Block]:
     found = results.summary.get("outages")
     if not found or not found["count"]:
         return
-    critical, cut = _has_critical_load(results), found.get("cut_short")
+    critical, cut = has_critical_load(results), found.get("cut_short")
     yield " ".join(
         [outage_sentence(results)]
         + [f"An outage that outlasted the run ({cut:,} did) counts for as long as it was seen."]

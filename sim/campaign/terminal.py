@@ -100,7 +100,7 @@ def _sweep_table(results: Results) -> list[str]:
 
     def cell(row: pd.Series, names: list[str], scale: float, form: str) -> str:
         middle, *ends = (f"{scale * row[n]:{form}}" if pd.notna(row[n]) else "" for n in names)
-        return f"{middle} ({ends[0]} to {ends[1]})" if ends and ends[0] else middle or "-"
+        return f"{middle} ({ends[0]} to {ends[1]})" if len(set(ends)) > 1 else middle or "-"
 
     def change(name: str) -> list[str]:
         return [f"{name}_difference{end}" for end in ("", "_low", "_high")]

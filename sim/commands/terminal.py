@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from reports import advice, evidence, load_results
-from reports.conclusion import conclude
+from reports.conclusion import conclude, essential_load
 from reports.results import Results
 from reports.units import Units
 from reports.words import count, interval, percent
@@ -76,7 +76,8 @@ def _outages(results: Results, units: Units) -> str:
         f"{ends.get('seamless', 0)} seamless, {ends.get('shedding', 0)} with shedding, "
         f"{ends.get('blackout', 0)} blackout; {outages['observed_h'].sum():.3g} h islanded; "
         f"{units.amount(round(outages['energy_not_served_mwh'].sum(), 6), 'MWh')} not served; "
-        f"critical load carried through {outages['critical_survived'].sum()} of {len(outages)}"
+        f"{essential_load(results)} was carried through {outages['critical_survived'].sum()} of "
+        f"{len(outages)}"
     )
 
 
