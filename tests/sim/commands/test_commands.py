@@ -17,6 +17,7 @@ from scheduler import Scheduler, SolverError
 from sim import cli
 from sim.results import folder as results
 from tests.sim.loop.builders import BATTERY, DIESEL, small
+from tests.sim.mend.builders import site
 from tests.sim.plant.builders import chain
 
 DRAINED = BATTERY | {"power_mw": 0.1, "energy_min_mwh": 0.25, "initial_mwh": 0.1}
@@ -112,13 +113,14 @@ def test_actuals_that_repeat_are_no_new_evidence():
 
 
 def test_a_period_without_guarantee_is_not_passed_off_as_secure(capsys):
-    scenario = small({"time.duration_hours": 1}, battery=[DRAINED])
+    # It recharges within minutes, so the probes pass, but it starts with too little for a promise.
+    scenario = site(initial_mwh=0.01)
     assert command("run", scenario) == 0
     found, printed = summary(), capsys.readouterr().out
     assert found["probe_insecure"]["high"] < 0.05
     assert found["verdict"] == "not enough evidence" and found["exposed_periods"] == [0]
     assert found["periods_without_guarantee"] == (~table("periods").guaranteed).sum() > 0
-    assert "00:00" in printed and "initial_mwh: 0.1 → 0.2" in printed and "HOLDS" not in printed
+    assert "00:00" in printed and "initial_mwh: 0.01 → 0.08" in printed and "HOLDS" not in printed
     assert command("run", scenario, "--strict", out="strict") == 3
 
 

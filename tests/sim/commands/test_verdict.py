@@ -10,7 +10,7 @@ import pytest
 from scenarios import save_scenario
 from sim import cli
 from tests.reports.folders import change_summary, change_table, prose, summary_of
-from tests.sim.mend.test_mend import site
+from tests.sim.mend.builders import site
 
 HALF_SHED = {"load.shed_to_secure": True, "battery.b.power_mw": 0.5}
 FARM = {"currency": "NOK", "load.mw": 0.03, "battery.b.power_mw": 0.1, "grid.price_per_mwh": 800}

@@ -10,23 +10,10 @@ from scenarios import override
 from sim import cli
 from sim.mend.search import find_mend
 from tests.sim.loop.builders import small
+from tests.sim.mend.builders import site
 
-BATTERY = {"name": "b", "power_mw": 2, "energy_max_mwh": 2, "initial_mwh": 1, "inertia_max_s": 20}
 STANDBY = {"name": "g", "p_max_mw": 2, "reserve_max_mw": 1, "inertia_s": 1, "standby": True}
 STANDBY |= {"energy_cost_per_mwh": 300, "fuel_l_per_mwh": 250}
-
-
-def site(changes=(), **battery):
-    """It imports 1 MW, and may lose it at 2 Hz/s: that takes 12.5 MW·s of kinetic energy."""
-    tables = {
-        "time": {"duration_hours": 2, "horizon_hours": 2},
-        "grid": {"price_per_mwh": 50},
-        "load": {"mw": 1.0},
-        "frequency": {"rocof_limit_hz_per_s": 2, "deviation_limit_hz": 1, "inverter_ramp_s": 0.1},
-        "islanding": {"probes_per_period": 200},
-        "battery": [BATTERY | battery],
-    }
-    return sim.load_scenario(tables, changes)
 
 
 def options(summary):
