@@ -64,7 +64,7 @@ def within_electrical_limits(
 
 
 def _with_room_for_current(window: Window, batteries: Dispatch, stress: Stress) -> Dispatch:
-    """Headroom is counted from `power_mw`, but the Mvar and the first step take their part too."""
+    """The Mvar that an island needs take part of a battery's rating, and so does the first step."""
     model, opening = window.model, window.first_step.opening
     assert opening is not None
     forming = forming_batteries(model)
@@ -74,12 +74,12 @@ def _with_room_for_current(window: Window, batteries: Dispatch, stress: Stress) 
     range_mvar = model.variables["battery.mvar_range"].value if model.has_reactive else 0.0
     lasting_mw = np.sqrt((ratings.apparent_mva**2 - range_mvar**2).clip(0))
     brief_mw = np.sqrt((opening.formers.overload_mva**2 - stress.mvar**2).clip(0))[:, :, own]
-    headroom = []
+    most_mw, headroom = np.minimum(ratings.power_mw, lasting_mw), []
     for sign, peak_mw in ((1, batteries.headroom_up_mw), (-1, batteries.headroom_down_mw)):
-        room_mw = peak_mw + (ratings.power_mw - lasting_mw).clip(0)
+        room_mw = np.array(peak_mw)
         step_mw = (sign * stress.step_mw[:, :, own] - brief_mw).max(axis=1)
-        room_mw[:, forming] = np.maximum(
-            room_mw[:, forming], step_mw + ratings.power_mw[:, forming]
-        )
+        room_mw[:, forming] = np.maximum(room_mw[:, forming], step_mw + most_mw[:, forming])
         headroom.append(room_mw)
-    return replace(batteries, headroom_up_mw=headroom[0], headroom_down_mw=headroom[1])
+    return replace(
+        batteries, headroom_up_mw=headroom[0], headroom_down_mw=headroom[1], most_mw=most_mw
+    )

@@ -41,6 +41,9 @@ class Dispatch:
     """What must stay free for the whole response, inertial power included. None where that is
     just the reserve."""
     headroom_down_mw: np.ndarray | None = None
+    most_mw: np.ndarray | None = None
+    """What is left of a battery's power, either way, beside the Mvar that an island would need.
+    Headroom is counted from it. None where it is the rating."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -191,10 +191,23 @@ def add_inertia_floor(model: ScheduleModel) -> None:
         slope = steepest_slope_hz_per_s(
             model.settings.frequency, model.settings.dynamics.rocof_window_s
         )
-        step_mw = waiting_mw(model)
+        step_mw = _rebound_mw(model)
         model.require(
             "frequency.trip", step_mw * (limit / slope) <= mw_per_inertia * inertia + short
         )
+
+
+def _rebound_mw(model: ScheduleModel) -> Affine:
+    """The surplus when load trips late: at most that load, and at most the response so far plus
+    the surplus that there would be without it."""
+    fast, slow = ramp_shares(model.settings.frequency, model.settings.islanding.trip_delay_s)[0]
+    if slow == 1 or (fast > 0.5 and model.settings.battery):
+        return waiting_mw(model)
+    given_mw = [
+        cp.sum(fleet.reserve_mw[UP], axis=1) * (slow if kind == "diesel" else fast)
+        for kind, fleet in model.fleets.items()
+    ]
+    return sum(given_mw, model.worst_loss_mw[DOWN])
 
 
 def _short_mw(

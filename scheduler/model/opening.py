@@ -25,8 +25,9 @@ from scheduler.model.lost_power import SIGNS, lost_mvar, trips_late
 
 _EXTRA_LOSS = 1.04
 """The island's flows lose more than the linear model sees, and the sources supply that too."""
-_VOLTAGE_ALLOWANCE = 0.008
+_VOLTAGE_ALLOWANCE = 0.01
 """Of a squared voltage, for the same."""
+_TYPICAL_ROOM = 0.05
 _WAYS = list(product(DIRECTIONS, DIRECTIONS))
 
 
@@ -98,12 +99,13 @@ class Opening:
         mw = np.abs(_value(formers.mw)[:, None] + step.real) + _value(formers.margin_mw)[:, None]
         mvar = _value(formers.mvar)[:, None] + step.imag
         before, margin = (each[:, None] for each in self._voltage_before(feeder))
-        after = before + 2 * moved.real
+        # A flow that grows or vanishes also moves the voltage at second order, either way.
+        after, margin = before + 2 * moved.real, margin + np.abs(moved) ** 2 / self._lowest
         return Stress(
             step_mw=step.real,
             mvar=mvar,
             loading=np.hypot(mw, mvar) / formers.overload_mva,
-            below=self._lowest - after + margin + np.abs(moved) ** 2 / self._lowest,
+            below=self._lowest - after + margin,
             above=after + margin - self._highest,
         )
 
@@ -136,13 +138,12 @@ class Opening:
         before = self._controls.mean_of(feeder.squared_voltage, nodes)[2 * t : 2 * t + 2]
         real, imaginary = self._linear(voltages[nodes], t)
         after, given = before + 2 * real, _slack(model, "island_voltage", t) + other
-        low_margin, high_margin = (self._voltage_margin(feeder, t, node) for node in nodes)
-        model.require("opening.voltage", after[:, 1] + high_margin <= self._highest + given)
+        margin = cp.hstack([self._voltage_margin(feeder, t, node) for node in nodes])
+        room = (after - [self._lowest, self._highest]) * np.array([1, -1]) - margin + given
         # |moved|² ≤ room·lowest, as a rotated cone.
-        room = after[:, 0] - low_margin - self._lowest + given
-        typical, scale = 0.05, 2 * np.sqrt(0.05 / self._lowest)
-        sides = cp.vstack([scale * real[:, 0], scale * imaginary[:, 0], room - typical])
-        model.require("opening.voltage", cp.SOC(room + typical, sides, axis=0))
+        scale = 2 * np.sqrt(_TYPICAL_ROOM / self._lowest)
+        sides = cp.vstack([flat(scale * real), flat(scale * imaginary), flat(room) - _TYPICAL_ROOM])
+        model.require("opening.voltage", cp.SOC(flat(room) + _TYPICAL_ROOM, sides, axis=0))
 
     def _linear(self, response: np.ndarray, t: int) -> tuple[Affine, Affine]:
         """The real and imaginary parts of a response to each corner, as [corner, row]."""
