@@ -15,11 +15,12 @@ from scipy import sparse
 
 from scheduler import algebra as cp
 
-ColumnKind = Literal["continuous", "binary", "deferred", "count", "total"]
+ColumnKind = Literal["continuous", "binary", "deferred", "count", "fleet", "total"]
 """A deferred binary is left fractional until neither 0 nor 1 can replace it; no row has two.
-Counts, and totals over the window, are whole whenever the binaries are: better to branch on."""
+Counts, and totals over the window, are whole whenever the binaries are: better to branch on.
+The fleet is the count of all the diesels that run in a period."""
 
-RANKS = {"deferred": -1, "continuous": 0, "binary": 0, "count": 1, "total": 2}
+RANKS = {"deferred": -1, "continuous": 0, "binary": 0, "count": 1, "fleet": 2, "total": 3}
 """A search settles the columns of higher rank first."""
 
 Hint = dict[tuple[str, int], np.ndarray]
@@ -32,12 +33,23 @@ FEASIBILITY_TOLERANCE = 2e-6
 _USUAL_PRICE = 32.0
 
 
+@dataclass(frozen=True)
+class Scale:
+    """As in `Program`."""
+
+    unit: float
+    reach: float
+    money: float
+
+
 @dataclass(frozen=True, eq=False)
 class Column:
     variable: cp.Variable
     lower: np.ndarray
     upper: np.ndarray
     kind: ColumnKind
+    period: np.ndarray | int = -1
+    """Of each entry, or −1. It only guides the search."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +113,8 @@ class Form:
     upper: np.ndarray
     whole: np.ndarray
     """Which columns can be taken to be whole numbers at an optimum."""
+    periods: np.ndarray
+    """Of each column, or −1."""
     rows: Rows
     """Equalities, then inequalities, then cones."""
     family: np.ndarray
@@ -113,6 +127,9 @@ class Form:
     @cached_property
     def cones(self) -> Cones:
         return Cones(self.rows[self.linear :], self.cone_sizes)
+
+    def cost_at(self, x: np.ndarray) -> float:
+        return float(self.objective @ x + self.offset)
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,20 +161,27 @@ class Program:
 
         `priced` says how the names begin of the families whose duals will be read.
         """
-        self.unit, self.reach, self._priced = unit, reach, priced
+        self.unit, self._reach, self._priced = unit, reach, priced
         self.money = float(2.0 ** np.round(np.log2(price / _USUAL_PRICE)))
         """Solvers count costs in this unit, so that their tolerances suit any currency."""
         self.blocks: list[Block] = []
         self.likeness: Likeness | None = None
         self.hints: list[Hint] = []
-        self.root_hint: Hint | None = None
-        """That of the continuous relaxation. Unlike the others, it outlives the blocks."""
+        self.lessons: dict[str, Hint] = {}
+        """Hints from the root of a search, which outlive the blocks and the window."""
+        self.last_solved: np.ndarray | None = None
+        """The last point that a cone solve found."""
         self.objective = np.zeros(0)
         self.offset = 0.0
         self.lower, self.upper = np.zeros(0), np.zeros(0)
         self.binary, self.rank = np.zeros(0, dtype=bool), np.zeros(0)
+        self.periods = np.zeros(0, dtype=int)
         self._variables: dict[int, tuple[cp.Variable, int]] = {}
         self._stacked: dict[str, Rows] = {}
+
+    @property
+    def scale(self) -> Scale:
+        return Scale(self.unit, self._reach, self.money)
 
     @property
     def width(self) -> int:
@@ -205,7 +229,7 @@ class Program:
         """Drops all later blocks, with the columns that they brought, and the hints."""
         del self.blocks[blocks:]
         width = self.blocks[-1].rows["cones"].matrix.shape[1]
-        for name in ("objective", "lower", "upper", "binary", "rank"):
+        for name in ("objective", "lower", "upper", "binary", "rank", "periods"):
             setattr(self, name, getattr(self, name)[:width])
         self._variables = {key: v for key, v in self._variables.items() if v[1] < width}
         self._stacked.clear()
@@ -260,6 +284,7 @@ class Program:
             self.lower.copy(),
             self.upper.copy(),
             self.integral | self.deferred,
+            self.periods,
             self.rows(),
             np.arange(len(counts)).repeat(counts),
             equalities,
@@ -353,4 +378,6 @@ class Program:
         binary = np.array([c.kind == "binary" for c in columns], dtype=bool)
         self.binary = np.append(self.binary, binary.repeat(sizes))
         self.rank = np.append(self.rank, np.repeat([RANKS[c.kind] for c in columns], sizes))
+        periods = ((c.period + np.zeros(c.variable.shape, dtype=int)).ravel() for c in columns)
+        self.periods = np.concatenate([self.periods, *periods])
         self.objective = np.append(self.objective, np.zeros(sizes.sum()))

@@ -20,11 +20,10 @@ def solve_window(window: Window, search: Search, guess: np.ndarray | None) -> Ou
     """The bound returned is always one on the model in its final form."""
     if search.seconds_left() <= 0:
         return Outcome("time_limit", None, -np.inf)
-    if not window.program.has_choices:
-        guess = window.program.lower
-    elif guess is None:
-        guess = _first_guess(window, search)
+    guess = guess if window.program.has_choices else window.program.lower
     best = None if guess is None else _settled(window, search, guess)
+    if best is None and window.program.has_choices:
+        best = _first_guess(window, search)
     bound = -np.inf
     for searches in range(1, _MOST_SEARCHES + 1):
         outcome = search.close_gap(best, bound, window.model.settings.scheduler.gap)
@@ -50,16 +49,18 @@ def without_noise(window: Window, search: Search, solution: ConeSolution) -> Con
     return clean if no_dearer and window.holds_on_ac(clean.x) else solution
 
 
-def _first_guess(window: Window, search: Search) -> np.ndarray | None:
+def _first_guess(window: Window, search: Search) -> ConeSolution | None:
     """A rough commitment puts the tangents near their final place, before any bound is proven."""
-    # Among like units, the cone solver would spend its time on copies.
-    if window.program.likeness is None and search.relax().outcome == "infeasible":
+    # The relaxation's duals stand in for the last window's. Among like units they take too long.
+    program = window.program
+    if not (program.lessons or program.likeness) and search.relax().outcome == "infeasible":
         return None
     rough = search.sketch() if window.model.secure and window.controls.feeder.lossy else None
-    if rough is not None:
-        window.program.load(rough)
-        window.relinearise()
-    return rough
+    if rough is None:
+        return None
+    program.load(rough)
+    window.relinearise()
+    return _settled(window, search, rough)
 
 
 def _mended(

@@ -22,7 +22,7 @@ class WarmStart:
     """[period, control, 1 + error]: each control's mean, then its slopes in every error."""
     watched: Watched
     steps: Steps
-    root_hint: Hint
+    lessons: dict[str, Hint]
 
     @classmethod
     def left_by(cls, window: Window) -> "WarmStart":
@@ -40,19 +40,14 @@ class WarmStart:
             point,
             window.binding(),
             window.first_step.binding(window.feeder),
-            window.program.root_hint or {},
+            window.program.lessons,
         )
 
     def window_for(self, model: ScheduleModel) -> Window:
         periods = self._periods(model.forecast)
         window = Window(model, self.watched, self.point[periods], self.steps.moved(periods))
-        # Nearly every constraint runs period by period. One that does not only gets a poor hint.
-        window.program.root_hint = {
-            key: duals.reshape(len(self.point), -1)[periods].ravel()
-            if len(duals) % len(self.point) == 0
-            else duals
-            for key, duals in self.root_hint.items()
-        }
+        for name, hint in self.lessons.items():
+            window.program.lessons[name] = {key: self._moved(x, periods) for key, x in hint.items()}
         return window
 
     def binaries_for(self, window: Window) -> np.ndarray:
@@ -62,6 +57,12 @@ class WarmStart:
             if name in window.model.variables:
                 x[window.program.columns_of(window.model.variables[name])] = values[periods]
         return x
+
+    def _moved(self, duals: np.ndarray, periods: np.ndarray) -> np.ndarray:
+        """Nearly every constraint runs period by period. One that does not gets a poor hint."""
+        if len(duals) % len(self.point):
+            return duals
+        return duals.reshape(len(self.point), len(duals) // len(self.point))[periods].ravel()
 
     def _periods(self, forecast: Forecast) -> np.ndarray:
         """Where each period of a later window lay in this one; new ones repeat the last."""

@@ -34,7 +34,7 @@ def add_commitment(model: ScheduleModel) -> None:
 
 
 def add_commitment_counts(model: ScheduleModel) -> None:
-    """How often each size of diesel starts, and how many of a size run.
+    """How often each size of diesel starts, and how many run, of a size and in all.
 
     They change no plan. A search that settles them first need not try each order of like units.
     """
@@ -47,10 +47,16 @@ def add_commitment_counts(model: ScheduleModel) -> None:
     model.require(
         "diesel.counts", starts == cp.sum(model.variables["diesel.start"], axis=0) @ alike
     )
-    if (several := units > 1).any():
+    on = model.variables["diesel.on"]
+    fleet = model.variable("diesel.fleet", model.periods, upper=len(alike), kind="fleet")
+    model.require("diesel.counts", fleet == cp.sum(on, axis=1))
+    if model.state.islanded:  # where a battery can shift the running from any period to any other
+        runs = model.variable("diesel.periods_run", 1, upper=on.size, kind="total")
+        model.require("diesel.counts", runs == cp.sum(fleet))
+    if (several := (units > 1) & (units < len(alike))).any():
         shape = (model.periods, int(several.sum()))
         running = model.variable("diesel.running", shape, upper=units[several], kind="count")
-        model.require("diesel.counts", running == model.variables["diesel.on"] @ alike[:, several])
+        model.require("diesel.counts", running == on @ alike[:, several])
 
 
 def add_start_stop_hull(model: ScheduleModel) -> None:

@@ -204,7 +204,7 @@ class ScheduleModel:
             for sign, bound in ((-1, lower), (1, upper)):
                 self.require(f"{name}.rating", (sign * (bound * grows - variable))[bound != 0] >= 0)
             lower, upper = np.where(lower, -np.inf, 0.0), np.where(upper, np.inf, 0.0)
-        self.columns.append(Column(variable, lower, upper, kind))
+        self.columns.append(Column(variable, lower, upper, kind, self._periods_of(variable.shape)))
         return variable
 
     def require(self, name: str, constraint: cp.Constraint) -> None:
@@ -286,6 +286,13 @@ class ScheduleModel:
         first = np.zeros(series.shape)
         first[0] = initial
         return sparse.eye_array(self.periods, k=-1, format="csr") @ series + first
+
+    def _periods_of(self, shape: tuple[int, ...]) -> np.ndarray | int:
+        """Nearly every variable runs period by period along its first axis, up to the last."""
+        if not shape or shape[0] < self.periods - 1 or not shape[0]:
+            return np.arange(self.periods) if shape[-1:] == (self.periods,) else -1
+        periods = self.periods - 1 - np.arange(shape[0])[::-1] // max(shape[0] // self.periods, 1)
+        return periods.reshape(-1, *[1] * (len(shape) - 1))
 
     def _over_time(self, price_per_h: np.ndarray | float, quantity: Affine) -> np.ndarray:
         hours = self.duration_h if quantity.ndim == 1 else self.duration_h[:, None]

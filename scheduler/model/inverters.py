@@ -143,7 +143,9 @@ def _any_diesel(model: ScheduleModel) -> Affine:
     """[period, 1]: 1 where a diesel runs."""
     if "diesel.any_on" not in model.variables:
         any_on = model.variable("diesel.any_on", (model.periods, 1), upper=1, kind="count")
-        model.require("diesel.any_on", model.variables["diesel.on"] <= any_on)
+        on, fleet = (model.variables[f"diesel.{x}"] for x in ("on", "fleet"))
+        model.require("diesel.any_on", on <= any_on)
+        model.require("diesel.any_on", fleet <= on.shape[1] * any_on[:, 0])
     return model.variables["diesel.any_on"]
 
 

@@ -50,6 +50,7 @@ def fold(form: Form, colours: np.ndarray) -> Folded | None:
         lower=np.bincount(classes, form.lower, len(members)),
         upper=np.bincount(classes, form.upper, len(members)),
         whole=form.whole[first],
+        periods=form.periods[first],
         rows=rows,
         family=form.family[first_rows],
         equalities=equalities,

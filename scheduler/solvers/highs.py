@@ -6,16 +6,16 @@ from dataclasses import replace
 import highspy
 import numpy as np
 
-from scheduler.program import Hint, Program
-from scheduler.solvers.folding import fold
+from scheduler.program import Program
+from scheduler.solvers.compact import Compact
+from scheduler.solvers.integers import Integers
 from scheduler.solvers.linear import Relaxation, Status
 from scheduler.solvers.master import ROUGH_GAP, Proposal, Proposer, cutoff_below
-from scheduler.solvers.presolve import presolve
+from scheduler.solvers.root import Root
 from scheduler.solvers.tree import Tree
 
 _MOST_TREE_NODES = 1500
 _MOST_ROUGH_NODES = 20
-_MOST_FOLDED_REPEATS = 1
 # The cone solves polish the plans; HiGHS is here for the bound, and these only slow it down.
 _OPTIONS = {
     "mip_heuristic_run_rins": False,
@@ -32,95 +32,70 @@ def begin(program: Program, gap: float) -> Proposer:
 
 
 class _Master:
-    """Searches a smaller program: like units are folded, and what is settled is taken out."""
-
     def __init__(self, program: Program, gap: float) -> None:
         self._program, self._gap = program, gap
-        self._tree: Tree | None = None
-        self._may_fold = program.likeness is not None
+        self._planted: tuple[Compact, Root, Tree] | None = None
+        self._folding = True
+        self._hints_taken = 0
         self._proposed: list[bytes] = []
         self._last_value = -np.inf
 
     def propose(self, cutoff: float, seconds: float) -> Proposal:
-        deadline = time.monotonic() + seconds
-        if self._tree is None or self._lacks_something(cutoff):
-            self._plant()
-        if self._tree is None:
+        program, deadline = self._program, time.monotonic() + seconds
+        if self._planted is None or self._lacks_something(self._planted[0], cutoff):
+            self._planted = self._plant(deadline)
+        if self._planted is None:
             return Proposal("finished", None, np.inf)
-        self._take_hints(self._tree, self._program.hints[self._hints_taken :])
-        self._hints_taken = len(self._program.hints)
-        proposal = self._search(self._tree, cutoff, deadline)
-        self._leave_root_hint(self._tree)
+        compact, root, tree = self._planted
+        for hint in program.hints[self._hints_taken :]:
+            root.hints.append(compact.duals_of(hint))
+            root.relaxation.take_hint(root.hints[-1])
+        self._hints_taken = len(program.hints)
+        root.integers.enforced = program.integral[compact.sources[root.integers.columns]]
+        proposal = self._search(root, tree, cutoff, deadline)
+        program.lessons |= {name: compact.hint(duals) for name, duals in root.lessons.items()}
         if proposal.x is None:
             return proposal
-        x = self._whole(proposal.x)
-        self._last_value = float(self._program.objective[: len(x)] @ x + self._program.offset)
-        x = np.pad(x, (0, self._program.width - len(x)))
-        self._proposed.append(x[self._program.binary].round().astype(bool).tobytes())
+        self._last_value = compact.form.cost_at(proposal.x)
+        x = np.pad(compact.whole_point(proposal.x), (0, program.width - compact.program.width))
+        self._proposed.append(x[program.binary].round().astype(bool).tobytes())
         return replace(proposal, x=x)
 
-    def _lacks_something(self, cutoff: float) -> bool:
-        """Whether the last proposal cost more than it seemed, for a reason that no cut mends."""
-        if cutoff <= self._last_value:
+    def _lacks_something(self, compact: Compact, cutoff: float) -> bool:
+        """Whether the last proposal cost more than it seemed, for a reason that no plane mends."""
+        if cutoff <= self._last_value or not self._proposed:
             return False
-        if self._folded and self._proposed.count(self._proposed[-1]) > _MOST_FOLDED_REPEATS:
-            self._may_fold = False
+        if compact.folded and self._proposed[-1] in self._proposed[:-1]:
+            self._folding = False
             return True
-        return len(self._planted.blocks) < len(self._program.blocks)
+        return len(compact.program.blocks) < len(self._program.blocks)
 
-    def _plant(self) -> None:
-        program = self._planted = self._program.frozen()
-        form, self._hints_taken = program.form(), 0
-        self._folded = fold(form, program.colours()) if self._may_fold else None
-        self._sources, self._tree = np.arange(program.width), None
-        """For each column of the search, one of the program's that it stands for."""
-        if self._folded:
-            form = self._folded.form
-            self._sources = np.unique(self._folded.classes, return_index=True)[1]
-        if (reduced := presolve(form)) is None:
-            return
-        self._reduced, self._sources = reduced, self._sources[reduced.columns]
-        relaxation = Relaxation(reduced.form, program.money, program.reach)
+    def _plant(self, deadline: float) -> tuple[Compact, Root, Tree] | None:
+        program, self._hints_taken = self._program, 0
+        if (compact := Compact.of(program, folding=self._folding)) is None:
+            return None
+        root = Root(
+            Relaxation(compact.form, program.scale, deadline),
+            Integers(compact.form, program.rank[compact.sources]),
+            hints=[],
+            lessons={name: compact.duals_of(hint) for name, hint in program.lessons.items()},
+            known=None if program.last_solved is None else compact.point_of(program.last_solved),
+        )
         nodes = _MOST_ROUGH_NODES if self._gap == ROUGH_GAP else _MOST_TREE_NODES
-        rank = program.rank[self._sources]
-        self._tree = Tree(relaxation, rank, reduced.form.whole, self._gap, program.unit, nodes)
-        self._take_hints(self._tree, [program.root_hint or {}])
+        return compact, root, Tree(root, self._gap, nodes)
 
-    def _take_hints(self, tree: Tree, hints: list[Hint]) -> None:
-        for hint in hints:
-            duals = self._planted.duals_of(hint)
-            if self._folded:
-                duals = np.bincount(self._folded.row_classes, duals)
-            tree.relaxation.take_hint(duals[self._reduced.origins])
-
-    def _leave_root_hint(self, tree: Tree) -> None:
-        if tree.root_duals is None:
-            return
-        rows = len(self._folded.form.rows if self._folded else self._planted.rows())
-        duals, tree.root_duals = self._reduced.whole_duals(tree.root_duals, rows), None
-        duals = duals[self._folded.row_classes] if self._folded else duals
-        self._program.root_hint = self._planted.hint(duals)
-
-    def _whole(self, x: np.ndarray) -> np.ndarray:
-        x, likeness = self._reduced.whole(x), self._program.likeness
-        if self._folded and likeness:
-            binaries = self._program.columns_of(likeness.binaries)
-            classes = self._folded.classes[binaries]
-            on, x = likeness.share_out(x[classes], classes[0]), self._folded.unfold(x)
-            x[binaries] = on
-        return x
-
-    def _search(self, tree: Tree, cutoff: float, deadline: float) -> Proposal:
-        integral, form = self._program.integral[self._sources], self._reduced.form
-        first = tree.search(integral, cutoff, deadline)
+    def _search(self, root: Root, tree: Tree, cutoff: float, deadline: float) -> Proposal:
+        first, form = tree.search(cutoff, deadline), root.relaxation.form
         if first.outcome != "failed" or self._gap == ROUGH_GAP:
             return first
         if first.x is not None:
-            cutoff = cutoff_below(float(form.objective @ first.x + form.offset), self._gap)
+            cutoff = cutoff_below(form.cost_at(first.x), self._gap)
         # HiGHS's probing soon finds some point, or that there is none. The tree goes on from there.
         gap, seconds = np.inf if tree.lost else self._gap, max(deadline - time.monotonic(), 0.0)
-        highs = tree.relaxation.as_mixed_integer(integral)
-        second = _full_search(highs, self._program.money, cutoff, gap, seconds)
+        integral = np.zeros_like(form.whole)
+        integral[root.integers.columns] = root.integers.enforced
+        highs = root.relaxation.as_mixed_integer(integral)
+        second = _full_search(highs, self._program.scale.money, cutoff, gap, seconds)
         x = first.x if second.x is None else second.x
         return Proposal(second.outcome, x, max(first.bound, second.bound))
 

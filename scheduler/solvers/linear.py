@@ -1,21 +1,30 @@
-"""The presolved program with cuts in place of cones, as a model in HiGHS.
+"""A program with planes in place of its cones, as a model in HiGHS.
 
 Few of its rows ever bind, and the simplex pays for each at every pivot. So HiGHS holds only those
 that have been needed, and the rest wait in a pool. Any part of the rows is still a relaxation.
 """
 
+import time
+from dataclasses import dataclass
+
 import highspy
 import numpy as np
 from scipy import sparse
 
-from scheduler.program import Form, Rows
+from scheduler.program import Form, Rows, Scale
 from scheduler.solvers.cuts import planes, separating
 from scheduler.solvers.gomory import MOST_ENTRIES, gomory_cuts
 
 Status = highspy.HighsModelStatus
+_MANY_ROWS = 0.15
+"""A round that adds this share of the rows may have gone on ones that cost nothing, with those that
+do still to come."""
 _DEVEX = 1
 _EQUILIBRATE = 2
 _ROW_TOLERANCE = 1e-6
+_CONE_TOLERANCE = 2e-3
+"""Of a typical quantity. The cone solves bring the planes that matter more closely than this."""
+_MOST_CUT_ROUNDS = 25
 _OPTIONS = {
     "presolve": "off",
     "solver": "simplex",
@@ -30,81 +39,92 @@ class NumericalTrouble(ArithmeticError):
     pass
 
 
+@dataclass(frozen=True, eq=False)
+class Vertex:
+    value: float
+    x: np.ndarray | None
+    """None where the value is only a bound, which is at least the cutoff."""
+
+
 class Relaxation:
     """The linear relaxation, solved again and again from its last basis."""
 
-    def __init__(self, form: Form, money: float, reach: float) -> None:
-        self._form, self._money = form, money
+    def __init__(self, form: Form, scale: Scale, deadline: float) -> None:
+        self.form, self.scale, self.deadline = form, scale, deadline
+        self.cutoff = np.inf
+        """A solve stops as soon as it knows that it will not get below this."""
         self.box = (
-            np.where(np.isfinite(form.lower), form.lower, -reach),
-            np.where(np.isfinite(form.upper), form.upper, reach),
+            np.where(np.isfinite(form.lower), form.lower, -scale.reach),
+            np.where(np.isfinite(form.upper), form.upper, scale.reach),
         )
         self._pool = form.rows[np.append(np.arange(form.linear), form.linear + form.cones.starts)]
         self._floor = self._floors(self._pool)
         self._floor[: form.equalities] = form.rows.bound[: form.equalities]
-        self._loaded = np.zeros(0, dtype=int)
+        self._loaded = np.arange(form.equalities)
         """The place in the pool of each of HiGHS's rows."""
         self._planes: list[tuple[np.ndarray, sparse.csr_array]] = []
         """Places in the pool, and the sums of the cones' rows that lie there."""
-        self._highs = self._new_highs(np.zeros_like(form.whole), self._loaded)
+        self._highs = self._new_highs(self._loaded, np.zeros_like(form.whole))
         for option, value in _OPTIONS.items():
             self._highs.setOptionValue(option, value)
-        self._load(np.arange(form.equalities))
 
     def restrict(self, columns: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
         self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
 
-    def solve(self, cutoff: float, seconds: float) -> tuple[float, np.ndarray | None]:
-        """The optimum and where it lies, or a bound of at least `cutoff` and no point."""
-        highs, money = self._highs, self._money
+    def solve(self) -> Vertex:
+        highs, money, cutoff = self._highs, self.scale.money, self.cutoff
+        seconds = max(self.deadline - time.monotonic(), 0.0)
         highs.setOptionValue("objective_bound", cutoff / money)
-        highs.setOptionValue("time_limit", highs.getRunTime() + max(seconds, 0.0))
+        highs.setOptionValue("time_limit", highs.getRunTime() + seconds)
         for _ in range(2):
             highs.run()
             status = highs.getModelStatus()
             if status == Status.kOptimal or (status == Status.kUnknown and self._nearly_optimal()):
                 value = money * highs.getObjectiveValue()
-                return value, np.array(highs.getSolution().col_value) if value < cutoff else None
+                return Vertex(
+                    value, np.array(highs.getSolution().col_value) if value < cutoff else None
+                )
             if status == Status.kObjectiveBound:
-                return cutoff, None
+                return Vertex(cutoff, None)
             if status == Status.kInfeasible:
-                return np.inf, None
+                return Vertex(np.inf, None)
             if status == Status.kTimeLimit:
                 raise TimeoutError
             highs.clearSolver()
             highs.setOptionValue("simplex_scale_strategy", _EQUILIBRATE)
         raise NumericalTrouble(str(status))
 
-    def reduced_costs(self) -> np.ndarray:
-        return self._money * np.array(self._highs.getSolution().col_dual)
+    def refine(self, vertex: Vertex, least_gain: float) -> Vertex:
+        """Cuts the vertex off and solves again, for as long as its value gains this share."""
+        for _ in range(_MOST_CUT_ROUNDS):
+            if vertex.x is None or not (new_share := self.cut_off(vertex.x)):
+                break
+            before, vertex = vertex.value, self.solve()
+            if vertex.value - before < least_gain * abs(before) and new_share < _MANY_ROWS:
+                break
+        return vertex
 
-    def duals(self) -> np.ndarray:
-        """Of the last solve, for the rows of the program. Those of the planes go to their cones."""
-        form, pooled = self._form, np.zeros(len(self._pool))
-        pooled[self._loaded] = -self._money * np.array(self._highs.getSolution().row_dual)
-        of_cones = np.zeros(len(form.cones.rows))
-        for places, sums in self._planes:
-            of_cones += pooled[places] @ sums
-        return np.append(pooled[: form.linear], of_cones)
+    def cut_off(self, x: np.ndarray, periods: np.ndarray | None = None) -> float:
+        """Brings in the rows that x violates, and tangents to the cones that it lies outside.
 
-    def take_hint(self, duals: np.ndarray) -> None:
-        """Brings in the rows that have these duals, and the planes along them."""
-        linear = self._form.linear
-        priced = duals[:linear] > 0
-        priced[self._loaded[self._loaded < linear]] = False
-        self._load(np.append(np.flatnonzero(priced), self._pool_planes(duals[linear:])))
-
-    def cut_off(self, x: np.ndarray, tolerance: float) -> bool:
-        """Brings in the rows that x violates, and tangents to the cones that it lies outside."""
+        `periods` confines that to rows that begin in them. Returns the share of the loaded rows
+        that are new.
+        """
         broken = self._pool.room(x) < -_ROW_TOLERANCE
         broken[self._loaded] = False
-        tangents = self._pool_planes(separating(self._form.cones, x, tolerance))
-        return self._load(np.append(np.flatnonzero(broken), tangents))
+        duals = separating(self.form.cones, x, _CONE_TOLERANCE * self.scale.unit)
+        new = np.append(np.flatnonzero(broken), self._pool_planes(duals))
+        if periods is not None:
+            matrix = self._pool.matrix
+            firsts = matrix.indices[matrix.indptr[new].clip(max=matrix.nnz - 1)]
+            new = new[np.isin(self.form.periods[firsts], periods)]
+        self._load(new)
+        return len(new) / max(len(self._loaded), 1)
 
-    def rounding_cuts(self, x: np.ndarray, fractional: np.ndarray) -> Rows:
-        """Gomory's cuts for these columns, from the basis of the solve that gave x."""
-        basic = self._highs.getBasicVariables()[1]
-        rows, weights = [np.zeros(0, dtype=np.int32)], [np.zeros(0)]
+    def cut_fractions(self, x: np.ndarray, fractional: np.ndarray) -> bool:
+        """Brings in Gomory's cuts for these columns, from the basis of the solve that gave x."""
+        form, basic = self.form, self._highs.getBasicVariables()[1]
+        rows, weights = [np.zeros(0, dtype=int)], [np.zeros(0)]
         for position in np.flatnonzero(np.isin(basic, fractional)):
             inverse = self._highs.getBasisInverseRow(position)[1]
             if len(used := np.flatnonzero(np.abs(inverse) > 1e-10)) <= 4 * MOST_ENTRIES:
@@ -112,19 +132,36 @@ class Relaxation:
                 weights.append(inverse[used])
         entries = np.concatenate(weights), np.concatenate(rows), np.cumsum(list(map(len, rows)))
         multipliers = sparse.csr_array(entries, (len(rows) - 1, len(self._loaded)))
-        equalities = self._form.equalities
-        return gomory_cuts(
-            multipliers, self._pool[self._loaded], equalities, x, self.box, self._form.whole
-        )
+        loaded = self._pool[self._loaded]
+        cuts = gomory_cuts(multipliers, loaded, form.equalities, x, self.box, form.whole)
+        if len(cuts):
+            self.unload_slack_rows()
+            self._load(self._pooled(cuts))
+        return bool(len(cuts))
 
-    def add(self, cuts: Rows) -> bool:
-        return self._load(self._pooled(cuts))
+    def take_hint(self, duals: np.ndarray) -> None:
+        """Brings in the rows that have these duals, and the planes along them."""
+        linear = self.form.linear
+        priced = duals[:linear] > 0
+        priced[self._loaded[self._loaded < linear]] = False
+        self._load(np.append(np.flatnonzero(priced), self._pool_planes(duals[linear:])))
+
+    def duals(self) -> np.ndarray:
+        """Of the last solve, for the rows of the form. Those of the planes go to their cones."""
+        pooled, of_cones = np.zeros(len(self._pool)), np.zeros(len(self.form.cones.rows))
+        pooled[self._loaded] = -self.scale.money * np.array(self._highs.getSolution().row_dual)
+        for places, sums in self._planes:
+            of_cones += pooled[places] @ sums
+        return np.append(pooled[: self.form.linear], of_cones)
+
+    def reduced_costs(self) -> np.ndarray:
+        return self.scale.money * np.array(self._highs.getSolution().col_dual)
 
     def unload_slack_rows(self) -> None:
         """They go back to the pool. Bases taken before this no longer fit."""
         basic = self._highs.getBasicVariables()[1]
         slack = np.sort(-1 - basic[basic < 0])
-        slack = slack[slack >= self._form.equalities]
+        slack = slack[slack >= self.form.equalities]
         self._highs.deleteRows(len(slack), slack.astype(np.int32))
         self._loaded = np.delete(self._loaded, slack)
 
@@ -139,55 +176,53 @@ class Relaxation:
             basis.row_status = known + slack
         self._highs.setBasis(basis)
 
-    def as_mixed_integer(self, whole: np.ndarray) -> highspy.Highs:
-        """A model of its own, with every row of the pool."""
-        return self._new_highs(whole, np.arange(len(self._pool)))
+    def as_mixed_integer(self, integral: np.ndarray) -> highspy.Highs:
+        """A model of its own, with every row of the program and the planes that are loaded."""
+        return self._new_highs(np.union1d(np.arange(self.form.linear), self._loaded), integral)
 
     def _nearly_optimal(self) -> bool:
         """A bound needs only feasible duals, and the cone solve mends the point."""
         info = self._highs.getInfo()
         return 0 <= info.max_dual_infeasibility < 1e-6 and 0 <= info.max_primal_infeasibility < 1e-4
 
-    def _new_highs(self, whole: np.ndarray, chosen: np.ndarray) -> highspy.Highs:
-        rows, money = self._pool[chosen], self._money
-        highs = highspy.Highs()
+    def _new_highs(self, chosen: np.ndarray, integral: np.ndarray) -> highspy.Highs:
+        rows, highs = self._pool[chosen], highspy.Highs()
         highs.setOptionValue("output_flag", False)
         highs.passModel(
-            len(whole),
+            len(integral),
             len(rows),
             rows.matrix.nnz,
             int(highspy.MatrixFormat.kRowwise),
             int(highspy.ObjSense.kMinimize),
-            self._form.offset / money,
-            self._form.objective / money,
+            self.form.offset / self.scale.money,
+            self.form.objective / self.scale.money,
             *self.box,
             self._floor[chosen],
             rows.bound,
             rows.matrix.indptr.astype(np.int32),
             rows.matrix.indices.astype(np.int32),
             rows.matrix.data,
-            whole.astype(np.int32),
+            integral.astype(np.int32),
         )
         return highs
 
     def _pool_planes(self, duals: np.ndarray) -> np.ndarray:
         if not duals.any():
             return np.zeros(0, dtype=int)
-        sums = planes(self._form.cones, duals)
-        self._planes.append((self._pooled(self._form.cones.rows.summed(sums)), sums))
+        sums = planes(self.form.cones, duals)
+        self._planes.append((self._pooled(self.form.cones.rows.summed(sums)), sums))
         return self._planes[-1][0]
 
     def _pooled(self, rows: Rows) -> np.ndarray:
         """Adds rows to the pool, and returns their places."""
         first = len(self._pool)
-        if len(rows):
-            self._pool = Rows.stack([self._pool, rows], len(self._form.lower))
-            self._floor = np.append(self._floor, self._floors(rows))
+        self._pool = Rows.stack([self._pool, rows], len(self.form.lower))
+        self._floor = np.append(self._floor, self._floors(rows))
         return np.arange(first, len(self._pool))
 
-    def _load(self, chosen: np.ndarray) -> bool:
+    def _load(self, chosen: np.ndarray) -> None:
         if not len(chosen):
-            return False
+            return
         rows = self._pool[chosen]
         self._highs.addRows(
             len(rows),
@@ -199,7 +234,6 @@ class Relaxation:
             rows.matrix.data,
         )
         self._loaded = np.append(self._loaded, chosen)
-        return True
 
     def _floors(self, rows: Rows) -> np.ndarray:
         """A lower bound on each row that never binds. With two finite bounds on every row and

@@ -169,6 +169,7 @@ class _Presolve:
             lower=self.lower[free],
             upper=self.upper[free],
             whole=self.form.whole[free],
+            periods=self.form.periods[free],
             rows=Rows(sparse.csr_array(entries, (len(origins), free.sum())), self.bound[origins]),
             family=self.form.family[origins],
             equalities=equalities,

@@ -96,10 +96,13 @@ class Search:
             solution = solve_cone(self.program, binaries, seconds)
             hint = self.program.hint(np.concatenate(list(solution.duals.values())))
             if binaries is None:
-                self.program.root_hint = hint
+                self.program.lessons["relaxation"] = hint
             else:
                 self.program.hints.append(hint)
-            if solution.outcome != "solved" or not self.add_violated_rows(solution.x):
+            if solution.outcome != "solved":
+                return solution
+            self.program.last_solved = solution.x
+            if not self.add_violated_rows(solution.x):
                 return solution
 
     def seconds_left(self) -> float:

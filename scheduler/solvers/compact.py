@@ -1,0 +1,66 @@
+"""The program that the default search works on, and the way back to the model's."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from scheduler.program import Form, Hint, Program
+from scheduler.solvers.folding import Folded, fold
+from scheduler.solvers.presolve import Reduced, presolve
+
+
+@dataclass(frozen=True, eq=False)
+class Compact:
+    """Like units are folded, and then what is settled is taken out."""
+
+    program: Program
+    """As it stood then."""
+    folded: Folded | None
+    reduced: Reduced
+
+    @classmethod
+    def of(cls, program: Program, *, folding: bool) -> "Compact | None":
+        """None if it plainly has no solution."""
+        form = program.form()
+        folded = fold(form, program.colours()) if folding and program.likeness else None
+        reduced = presolve(folded.form if folded else form)
+        return reduced and cls(program.frozen(), folded, reduced)
+
+    @property
+    def form(self) -> Form:
+        return self.reduced.form
+
+    @cached_property
+    def sources(self) -> np.ndarray:
+        """For each column, one of the program's that it stands for."""
+        columns = self.reduced.columns
+        return (
+            np.unique(self.folded.classes, return_index=True)[1][columns]
+            if self.folded
+            else columns
+        )
+
+    def point_of(self, x: np.ndarray) -> np.ndarray:
+        """From a point of the program."""
+        x = np.pad(x, (0, self.program.width))[: self.program.width]
+        return (np.bincount(self.folded.classes, x) if self.folded else x)[self.reduced.columns]
+
+    def whole_point(self, x: np.ndarray) -> np.ndarray:
+        x, likeness = self.reduced.whole(x), self.program.likeness
+        if self.folded and likeness:
+            binaries = self.program.columns_of(likeness.binaries)
+            classes = self.folded.classes[binaries]
+            on, x = likeness.share_out(x[classes], classes[0]), self.folded.unfold(x)
+            x[binaries] = on
+        return x
+
+    def duals_of(self, hint: Hint) -> np.ndarray:
+        duals = self.program.duals_of(hint)
+        duals = np.bincount(self.folded.row_classes, duals) if self.folded else duals
+        return duals[self.reduced.origins]
+
+    def hint(self, duals: np.ndarray) -> Hint:
+        rows = self.folded.form.rows if self.folded else self.program.rows()
+        duals = self.reduced.whole_duals(duals, len(rows))
+        return self.program.hint(duals[self.folded.row_classes] if self.folded else duals)
