@@ -1,4 +1,4 @@
-"""A digest of events: counts, histograms and the worst few. Digests add up, and stay small."""
+"""A tally of events: counts, histograms and the worst few. Tallies add up, and stay small."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
@@ -23,14 +23,14 @@ Event = dict[str, Any]
 
 
 @dataclass
-class Digest:
+class EventTally:
     counts: Counter[tuple[int, str]] = field(default_factory=Counter)
     """By period and name."""
     bins: Counter[tuple[str, int, int]] = field(default_factory=Counter)
     """By quantity, period and bin."""
     worst: list[Event] = field(default_factory=list)
 
-    def add(self, other: "Digest") -> None:
+    def add(self, other: "EventTally") -> None:
         self.counts.update(other.counts)
         self.bins.update(other.bins)
         self.worst = worst_of(self.worst + other.worst)
@@ -53,7 +53,7 @@ class Digest:
         }
 
     @classmethod
-    def from_json(cls, data: Mapping[str, Any]) -> "Digest":
+    def from_json(cls, data: Mapping[str, Any]) -> "EventTally":
         counts = Counter({(period, name): value for period, name, value in data["counts"]})
         bins = Counter({(name, period, bin_): value for name, period, bin_, value in data["bins"]})
         return cls(counts, bins, data["worst"])

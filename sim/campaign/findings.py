@@ -1,5 +1,6 @@
 """What a campaign adds up to: its verdict, its summary and its tables, written to its folder."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,7 +12,7 @@ from reports import load_results, statistics
 from reports.layout import TEXT, read_table
 from reports.statistics import Design, Verdict
 from scenarios import Scenario
-from sim.campaign.finished_runs import Evidence, gather
+from sim.campaign.finished_runs import FinishedRuns, gather
 from sim.campaign.folder import save_conclusions
 from sim.campaign.options import Options
 from sim.campaign.store import Store
@@ -42,16 +43,16 @@ def is_precise(store: Store, design: Design, runs: int, precision: float) -> boo
 
 def conclude(store: Store, options: Options, design: Design, runs: int, mend: bool) -> Findings:
     """Judge the runs that are done, of the `runs` wanted. The summary is written last."""
-    scenario, evidence = store.scenario, gather(store, runs)
-    done, risk = len(evidence.runs), scenario.settings.uncertainty.risk
-    exposed = sorted(period for period, runs in evidence.exposed.items() if runs > risk * done)
+    scenario, finished = store.scenario, gather(store, runs)
+    done, risk = len(finished.runs), scenario.settings.uncertainty.risk
+    exposed = sorted(period for period, runs in finished.exposed.items() if runs > risk * done)
     doubts = list(_doubts(runs, done, exposed))
 
     def judge(limit: str) -> Verdict:
         # With probes, a period lacks events only if it began islanded, with no grid to lose.
         promised = None if options.events_per_period else scenario.periods
         verdict = statistics.judge(
-            evidence.counts(f"limit:{limit}"),
+            finished.counts(f"limit:{limit}"),
             risk,
             design,
             periods=promised,
@@ -72,13 +73,13 @@ def conclude(store: Store, options: Options, design: Design, runs: int, mend: bo
         "confidence": statistics.CONFIDENCE,
     }
     tables = {}
-    if evidence.first:
+    if finished.first:
         verdict = judge("any")
-        summary |= _verdict_entries(verdict, evidence) | _run_entries(evidence)
-        summary |= _dynamics_entries(store, evidence, design)
+        summary |= _verdict_entries(verdict, finished) | _run_entries(finished)
+        summary |= _dynamics_entries(store, finished, design)
         summary["precision"] = _precision_entry(options, verdict)
-        summary["notes"] += filter(None, [unused_times_note(scenario), *_notes(summary, evidence)])
-        tables = campaign_tables(scenario, evidence, judge)
+        summary["notes"] += filter(None, [unused_times_note(scenario), *_notes(summary, finished)])
+        tables = campaign_tables(scenario, finished, judge)
         if mend:
             summary["mend"] = _mend(scenario, plain(summary), tables)
     else:
@@ -122,35 +123,37 @@ def _doubted(verdict: Verdict, doubts: list[str]) -> Verdict:
     return replace(verdict, verdict=statistics.UNDECIDED, reason=reason)
 
 
-def _verdict_entries(verdict: Verdict, evidence: Evidence) -> dict[str, Any]:
+def _verdict_entries(verdict: Verdict, finished: FinishedRuns) -> dict[str, Any]:
     shares = verdict.by_period.set_index("period")["share"]
     return verdict.to_dict() | {
         "insecure_events": verdict.overall.failures,
-        "probes": evidence.counts("limit:any")["probes"].sum(),
+        "probes": finished.counts("limit:any")["probes"].sum(),
         "worst_period": shares.idxmax() if len(shares) else None,
-        "causes": {cause: evidence.counts(f"cause:{cause}")["failures"].sum() for cause in CAUSES},
+        "causes": {cause: finished.counts(f"cause:{cause}")["failures"].sum() for cause in CAUSES},
     }
 
 
-def _run_entries(evidence: Evidence) -> dict[str, Any]:
-    runs, cost = evidence.runs, statistics.mean(evidence.runs["realised_cost"])
+def _run_entries(finished: FinishedRuns) -> dict[str, Any]:
+    runs = finished.runs
+    least = 0 if runs["realised_cost"].gt(0).all() else -math.inf  # a site that exports may earn
+    cost = statistics.mean(runs["realised_cost"], within=(least, math.inf))
     return {
         **{name: runs[name].astype(float).mean(skipna=False) for name in MEANS},
         "realised_cost_interval": [cost.low, cost.high],
-        "costs": {item: runs[f"cost_{item}"].mean() for item in evidence.first["totals"]["costs"]},
-        "bill": mean_bill(evidence.bills) if all(evidence.bills) else None,
+        "costs": {item: runs[f"cost_{item}"].mean() for item in finished.first["totals"]["costs"]},
+        "bill": mean_bill(finished.bills) if all(finished.bills) else None,
         **{name: runs[name].sum() for name in SUMS},
-        "representative_run": evidence.first["run"],
-        "uncertainty": evidence.first["uncertainty"],
+        "representative_run": finished.first["run"],
+        "uncertainty": finished.first["uncertainty"],
     }
 
 
-def _dynamics_entries(store: Store, evidence: Evidence, design: Design) -> dict[str, Any]:
+def _dynamics_entries(store: Store, finished: FinishedRuns, design: Design) -> dict[str, Any]:
     entries: dict[str, Any] = {"models": None, "outages": None}
     entries["calibration"] = calibrate.describe(store.scenario)
-    if "linear_any" in evidence.names("limit:"):
+    if "linear_any" in finished.names("limit:"):
         linear, detailed, worse, better = map(
-            evidence.counts, ("limit:linear_any", "limit:any", "detailed_worse", "detailed_better")
+            finished.counts, ("limit:linear_any", "limit:any", "detailed_worse", "detailed_better")
         )
         entries["models"] = {
             "linear": statistics.rate(linear, design, open_ended=True).to_dict(),
@@ -160,9 +163,9 @@ def _dynamics_entries(store: Store, evidence: Evidence, design: Design) -> dict[
             ).to_dict(),
         }
     if store.scenario.settings.islanding.duration_hours is not None:
-        runs = len(evidence.runs)
+        runs = len(finished.runs)
         entries["outages"] = statistics.outage_summary(
-            evidence.outages, runs, design, load_mwh=evidence.runs["load_mwh"].max()
+            finished.outages, runs, design, load_mwh=finished.runs["load_mwh"].max()
         )
     return entries
 
@@ -174,14 +177,14 @@ def _precision_entry(options: Options, verdict: Verdict) -> dict[str, Any] | Non
     return {"target": options.precision, "width": width, "reached": width <= options.precision}
 
 
-def _notes(summary: dict[str, Any], evidence: Evidence) -> Iterator[str]:
+def _notes(summary: dict[str, Any], finished: FinishedRuns) -> Iterator[str]:
     if summary["timed_out_windows"]:
-        runs = evidence.runs["timed_out_windows"].gt(0).sum()
+        runs = finished.runs["timed_out_windows"].gt(0).sum()
         yield (
             f"scheduler.time_limit_s cut solves short in {runs} of {summary['runs_done']} runs "
             "(see runs.csv), so another machine or number of workers may get other events"
         )
-    everywhere = [summary["versions"], *evidence.versions]
+    everywhere = [summary["versions"], *finished.versions]
     mixed = [name for name in everywhere[0] if len({found.get(name) for found in everywhere}) > 1]
     if mixed:
         yield (

@@ -7,18 +7,18 @@ from typing import Any
 
 import pandas as pd
 
-from sim.campaign.event_tally import Digest
+from sim.campaign.event_tally import EventTally
 from sim.campaign.store import Store
 from sim.plant.meter import BillLine
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class FinishedRuns:
     cells: pd.DataFrame
-    """A row per run and period that had events: `run`, `period`, and each count of a digest."""
+    """A row per run and period that had events: `run`, `period`, and each count of a tally."""
     runs: pd.DataFrame
     """A row per run, with its totals."""
-    digest: Digest
+    tally: EventTally
     shortfalls: pd.DataFrame
     outages: pd.DataFrame
     first: dict[str, Any]
@@ -41,9 +41,9 @@ class Evidence:
         return [name.removeprefix(prefix) for name in self.cells if name.startswith(prefix)]
 
 
-def gather(store: Store, below: int) -> Evidence:
+def gather(store: Store, below: int) -> FinishedRuns:
     """Reads one run at a time and in order, so that neither memory nor sums depend on arrival."""
-    digest, cells, runs, versions = Digest(), [], [], []
+    tally, cells, runs, versions = EventTally(), [], [], []
     stacked: dict[str, list[pd.DataFrame]] = {"shortfalls": [], "outages": []}
     first: dict[str, Any] = {}
     exposed: Counter[int] = Counter()
@@ -51,8 +51,8 @@ def gather(store: Store, below: int) -> Evidence:
     for run in sorted(number for number in store.done if number < below):
         record = store.read(run)
         first = first or record | {"run": run}
-        part = Digest.from_json(record["digest"])
-        digest.add(part)
+        part = EventTally.from_json(record["digest"])
+        tally.add(part)
         exposed.update(record["exposed_periods"])
         cells += [_cells(run, part)] if part.counts else []
         bills.append(record["totals"].pop("bill", []))
@@ -66,19 +66,21 @@ def gather(store: Store, below: int) -> Evidence:
     joined = pd.concat(cells, ignore_index=True) if cells else pd.DataFrame()
     shortfalls, outages = map(_stack, stacked.values())
     counted, totals = joined.fillna(0).astype(int), pd.DataFrame(runs)
-    return Evidence(counted, totals, digest, shortfalls, outages, first, versions, exposed, bills)
+    return FinishedRuns(
+        counted, totals, tally, shortfalls, outages, first, versions, exposed, bills
+    )
 
 
-def _cells(run: int, digest: Digest) -> pd.DataFrame:
+def _cells(run: int, tally: EventTally) -> pd.DataFrame:
     rows: dict[int, dict[str, int]] = {}
-    for (period, name), count in digest.counts.items():
+    for (period, name), count in tally.counts.items():
         rows.setdefault(period, {"run": run, "period": period})[name] = count
     return pd.DataFrame(rows.values())
 
 
-def _run_row(run: int, totals: dict[str, Any], digest: Digest) -> dict[str, Any]:
+def _run_row(run: int, totals: dict[str, Any], tally: EventTally) -> dict[str, Any]:
     sums: Counter[str] = Counter()
-    for (_, name), count in digest.counts.items():
+    for (_, name), count in tally.counts.items():
         sums[name] += count
     events, insecure = sums["events"], sums["limit:any"]
     return {

@@ -14,7 +14,7 @@ from sim.campaign.findings import Findings, conclude, is_precise, saved_findings
 from sim.campaign.folder import begin, drop_replaced, reopen, saved_options
 from sim.campaign.options import Options, with_defaults
 from sim.campaign.store import Store
-from sim.campaign.task_queue import Driver
+from sim.campaign.task_queue import TaskQueue
 from sim.commands import cli
 from sim.commands.progress import progress_bar
 from sim.commands.reporting import try_report
@@ -128,9 +128,9 @@ class _Campaign:
         runs = stops[0]
         try:
             with progress_bar(runs * len(self.stores), "run", manner.progress) as bar:
-                driver = Driver(pool, self.stores, self.options.events_per_period, bar)
+                queue = TaskQueue(pool, self.stores, self.options.events_per_period, bar)
                 for runs in stops:
-                    driver.reach(runs)
+                    queue.reach(runs)
                     if runs == most or self._may_stop(runs):
                         break
         except BaseException:

@@ -14,7 +14,7 @@ from typing import Any
 
 from scenarios import Scenario
 from scenarios.atomic import move, write_whole
-from sim.campaign.event_tally import WORST_KEPT, Digest, Event, rank, worst_of
+from sim.campaign.event_tally import WORST_KEPT, Event, EventTally, rank, worst_of
 from sim.commands import cli
 from sim.results.folder import uninterrupted
 
@@ -44,8 +44,8 @@ class Store:
         write_whole(self._held(name), parquet)
         return {name: zlib.crc32(parquet)}
 
-    def commit(self, run: int, files: dict[str, int], digest: Digest, facts: dict) -> None:
-        record = {"files": dict(sorted(files.items())), "digest": digest.to_json(), **facts}
+    def commit(self, run: int, files: dict[str, int], tally: EventTally, facts: dict) -> None:
+        record = {"files": dict(sorted(files.items())), "digest": tally.to_json(), **facts}
         with uninterrupted():
             try:
                 for name in files:
@@ -55,7 +55,7 @@ class Store:
                 for name in files:
                     (self._events / name).unlink(missing_ok=True)
                 raise
-            self._accept(run, digest.worst)
+            self._accept(run, tally.worst)
 
     def fail(self, run: int, error: str, details: str) -> None:
         self.failed[run] = {"run": run, "error": error, "traceback": details or None}

@@ -9,8 +9,8 @@ from reports import statistics
 from reports.statistics import Verdict
 from reports.statistics.outages import OUTCOMES
 from scenarios.scenario import Scenario
-from sim.campaign.event_tally import LAST_BIN, NO_VALUE, Digest, bin_widths
-from sim.campaign.finished_runs import Evidence
+from sim.campaign.event_tally import LAST_BIN, NO_VALUE, EventTally, bin_widths
+from sim.campaign.finished_runs import FinishedRuns
 from sim.events.judgement import FREQUENCY_LIMITS, ISLAND_LIMITS
 from sim.events.traces import TRACE_COLUMNS
 from sim.plant.limits import FAMILIES
@@ -28,14 +28,14 @@ Judge = Callable[[str], Verdict]
 
 
 def campaign_tables(
-    scenario: Scenario, evidence: Evidence, judge: Judge
+    scenario: Scenario, finished: FinishedRuns, judge: Judge
 ) -> dict[str, pd.DataFrame]:
-    worst = evidence.digest.worst
+    worst = finished.tally.worst
     return {
-        "rates": _rates(scenario, evidence, judge),
-        "causes": _causes(scenario, evidence.digest),
-        "distributions": _distributions(scenario, evidence.digest),
-        "runs": evidence.runs,
+        "rates": _rates(scenario, finished, judge),
+        "causes": _causes(scenario, finished.tally),
+        "distributions": _distributions(scenario, finished.tally),
+        "runs": finished.runs,
         "worst_events": pd.DataFrame([event["row"] for event in worst] or {"event_id": []}),
         "traces": pd.DataFrame(
             [
@@ -45,16 +45,16 @@ def campaign_tables(
             ],
             columns=TRACE_COLUMNS,
         ),
-        "periods": pd.DataFrame(evidence.first["tables"]["periods"]),
-        "nodes": pd.DataFrame(evidence.first["tables"]["nodes"]),
+        "periods": pd.DataFrame(finished.first["tables"]["periods"]),
+        "nodes": pd.DataFrame(finished.first["tables"]["nodes"]),
         "feeder": feeder_table(scenario),
-        "shortfalls": evidence.shortfalls,
-        "outages": evidence.outages,
+        "shortfalls": finished.shortfalls,
+        "outages": finished.outages,
     }
 
 
-def _rates(scenario: Scenario, evidence: Evidence, judge: Judge) -> pd.DataFrame:
-    found, risk = evidence.names("limit:"), scenario.settings.uncertainty.risk
+def _rates(scenario: Scenario, finished: FinishedRuns, judge: Judge) -> pd.DataFrame:
+    found, risk = finished.names("limit:"), scenario.settings.uncertainty.risk
     families = [family for family in FAMILIES if family in found]
     rows = []
     for limit in (*ISLANDING, *families, *(name for name in DETAILED if name in found)):
@@ -70,20 +70,20 @@ def _rates(scenario: Scenario, evidence: Evidence, judge: Judge) -> pd.DataFrame
     return table.rename(columns={"failures": "violations", "share": "rate"})[RATE_COLUMNS]
 
 
-def _causes(scenario: Scenario, digest: Digest) -> pd.DataFrame:
+def _causes(scenario: Scenario, tally: EventTally) -> pd.DataFrame:
     rows = [
         (period, period * scenario.step_h, name.removeprefix("cause:"), events)
-        for (period, name), events in sorted(digest.counts.items())
+        for (period, name), events in sorted(tally.counts.items())
         if name.startswith("cause:")
     ]
     return pd.DataFrame(rows, columns=["period", "time_h", "cause", "events"])
 
 
-def _distributions(scenario: Scenario, digest: Digest) -> pd.DataFrame:
+def _distributions(scenario: Scenario, tally: EventTally) -> pd.DataFrame:
     widths = bin_widths(scenario)
     rows = [
         (quantity, period, *_edges(number, widths[quantity]), events)
-        for (quantity, period, number), events in sorted(digest.bins.items())
+        for (quantity, period, number), events in sorted(tally.bins.items())
     ]
     return pd.DataFrame(rows, columns=["quantity", "period", "low", "high", "events"])
 

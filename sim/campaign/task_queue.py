@@ -9,7 +9,7 @@ from typing import Any
 from tqdm import tqdm
 
 from sim.campaign import tasks
-from sim.campaign.event_tally import Digest
+from sim.campaign.event_tally import EventTally
 from sim.campaign.probes import Chunk, Decision, batches
 from sim.campaign.store import Store, event_file
 from sim.campaign.tasks import Failure, Piece
@@ -26,7 +26,7 @@ class _Run:
     store: Store
     number: int
     files: dict[str, int] = field(default_factory=dict)
-    digest: Digest = field(default_factory=Digest)
+    tally: EventTally = field(default_factory=EventTally)
     facts: dict[str, Any] = field(default_factory=dict)
     decisions: dict[int, Decision] = field(default_factory=dict)
     batches: deque[tuple[int, list[Chunk]]] = field(default_factory=deque)
@@ -35,7 +35,7 @@ class _Run:
     """Tasks that have not come back, handed out or not."""
 
 
-class Driver:
+class TaskQueue:
     def __init__(self, pool: Pool, stores: Sequence[Store], per_period: int, bar: tqdm) -> None:
         self._pool, self._stores, self._per_period, self._bar = pool, stores, per_period, bar
         self._packed = {store: tasks.pack(store.scenario) for store in stores}
@@ -47,7 +47,7 @@ class Driver:
         waiting = self._waiting(runs)
         self._bar.total = runs * len(self._stores)
         finished = sum(run < runs for store in self._stores for run in (*store.done, *store.failed))
-        # Runs of an earlier sitting must not count towards the speed that the bar shows.
+        # Runs made before a resume must not count towards the speed that the bar shows.
         self._bar.initial = getattr(self._bar, "initial", 0) + finished - self._bar.n
         self._bar.n = self._bar.last_print_n = finished
         while True:
@@ -101,10 +101,10 @@ class Driver:
             self._queue_probes(run, piece)
         if piece.parquet:
             run.files |= run.store.hold(event_file(run.number, batch), piece.parquet)
-        run.digest.add(piece.digest)
+        run.tally.add(piece.tally)
         run.awaited -= 1
         if run.awaited == 0:
-            run.store.commit(run.number, run.files, run.digest, run.facts)
+            run.store.commit(run.number, run.files, run.tally, run.facts)
             self._bar.update()
 
     def _queue_probes(self, run: _Run, solved: Piece) -> None:

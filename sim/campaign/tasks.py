@@ -19,7 +19,7 @@ from scenarios.errors import InputError
 from scenarios.scenario import Scenario
 from scheduler.errors import SolverError
 from sim import __version__
-from sim.campaign.event_tally import Columns, Digest, Event, rank, worst_event, worst_of
+from sim.campaign.event_tally import Columns, Event, EventTally, rank, worst_event, worst_of
 from sim.campaign.probes import Chunk, Decision, draw_probes
 from sim.results.folder import plain
 from sim.results.provenance import same_model, summary_header
@@ -37,7 +37,7 @@ class Piece:
 
     parquet: bytes
     """Empty when there were no events."""
-    digest: Digest
+    tally: EventTally
     facts: dict[str, Any] = field(default_factory=dict)
     """From a solve: the run's totals and tables, ready for JSON."""
     decisions: dict[int, Decision] = field(default_factory=dict)
@@ -97,14 +97,14 @@ def solve_run(scenario: Scenario, run: int, probing: bool) -> Piece:
             decisions[step.period] = step.state, step.plan
 
     trajectory = simulate(scenario, run, keep)
-    digest, happened = Digest(), trajectory.events
+    tally, happened = EventTally(), trajectory.events
     for period, rows in happened.groupby("period"):
         columns = _columns(rows)
-        digest.count(scenario, int(period), columns)
+        tally.count(scenario, int(period), columns)
         _, event = worst_event(scenario, columns)
         trace = trajectory.traces[trajectory.traces["event_id"] == event["row"]["event_id"]]
         event["trace"] = [trace["time_s"].tolist(), trace["deviation_hz"].tolist()]
-        digest.worst = worst_of([*digest.worst, event])
+        tally.worst = worst_of([*tally.worst, event])
     tables = ("periods", "nodes", "shortfalls", "outages")
     facts = {
         "totals": totals(trajectory),
@@ -114,7 +114,7 @@ def solve_run(scenario: Scenario, run: int, probing: bool) -> Piece:
         "versions": summary_header(scenario, "campaign")["versions"],
     }
     parquet = _parquet([_arrow(_columns(happened))]) if len(happened) else b""
-    return Piece(parquet, digest, facts, decisions)
+    return Piece(parquet, tally, facts, decisions)
 
 
 def probe_batch(
@@ -125,20 +125,20 @@ def probe_batch(
     bar: tuple[Any, ...] | None,
 ) -> Piece:
     """Only an event that ranks before `bar` can be among the campaign's worst, and is traced."""
-    digest, tables = Digest(), []
+    tally, tables = EventTally(), []
     candidates: list[Event] = []
     for chunk in chunks:
         probes = draw_probes(scenario, run, chunk, decisions[chunk.period], _weather(scenario, run))
         columns = probes.measure()
-        digest.count(scenario, chunk.period, columns)
+        tally.count(scenario, chunk.period, columns)
         tables.append(_arrow(columns))
         index, event = worst_event(scenario, columns)
         if bar is None or rank(event) < bar:
             candidates = worst_of([*candidates, event | {"trace": partial(probes.trace, index)}])
-    digest.worst = [
+    tally.worst = [
         event | {"trace": [values.tolist() for values in event["trace"]()]} for event in candidates
     ]
-    return Piece(_parquet(tables), digest)
+    return Piece(_parquet(tables), tally)
 
 
 def _columns(table: pd.DataFrame) -> Columns:
