@@ -36,6 +36,9 @@ class Forecast:
     """[t, i, j] is Cov(ξ[t, i], ξ[t − 1, j]); entry 0 is unused. None when independent."""
     samples: np.ndarray | None = None
     """[sample, period, error], centred; for `method = "empirical-wasserstein"`."""
+    pooled_margin: float = np.inf
+    """Standard deviations that history has shown to be enough under a site controller. `secure`
+    keeps no more than that, however large the radius makes its ellipsoid."""
 
     @property
     def periods(self) -> int:

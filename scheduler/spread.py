@@ -66,6 +66,7 @@ def describe_spread(
     if secure:
         left = risk - spent_risk
         margin = [ellipsoid_radius(method, left, radius, _rank(each)) for each in covariance]
+        margin = [min(each, forecast.pooled_margin) for each in margin]
         if settings.uncertainty.moments != "history":  # measured errors were cut off already
             rooms_mw = _room_mw(settings, forecast)[:, errors]
             covariance = np.array(list(map(enclose_cut_errors, covariance, rooms_mw, margin)))

@@ -21,9 +21,10 @@ RECENT_DAYS = 8
 LONG_HISTORY_DAYS = 14
 FITTED_LEADS = 9
 MOST_PATHS = 500
-# Of the variance that later measurements will reveal. With it, a plan is ready for news of about
-# one standard deviation; with all of it, diesels would run against a calm that is hours off.
-HEDGED_SHARE = 0.1
+# The share that a rolling plan allows for, at these leads, of the variance that later readings will
+# reveal. The whole of it at short leads would run diesels hard against a calm that seldom comes,
+# and a small share at long leads would stop diesels that must soon be started again.
+HEDGE_HOURS, HEDGE_SHARES = (2.0, 6.0), (0.1, 1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,7 +149,8 @@ class Forecaster:
         if rolling:
             near = replace(model, spread_weights=first.model.spread_weights).predict(seen, cases)[1]
             revealed = np.maximum(spread[1:] ** 2 - near[1:] ** 2, 0)
-            spread[1:] = np.sqrt(spread[1:] ** 2 - (1 - HEDGED_SHARE) * revealed)
+            hedged = np.interp(seen.step_h * np.arange(1, count), HEDGE_HOURS, HEDGE_SHARES)
+            spread[1:] = np.sqrt(spread[1:] ** 2 - (1 - hedged[:, None]) * revealed)
         correlation = np.array([fit.correlation for fit in fits])
         lag = later.lag_correlation(correlation, leads)
         new = seen.unforecast & (first.cases < NEW_FOR_DAYS * self.day) | np.isnan(mean).any(axis=0)

@@ -42,7 +42,7 @@ class Validation:
         # The paper's model has no error but the renewables'.
         self._stated_variance = max(float(stated_covariance[:LOAD_ERROR, :LOAD_ERROR].sum()), 0.0)
         self._total_mw = np.concatenate([trial.error @ renewable_mw for trial in trials])
-        variance = np.concatenate([_total_variance(trial, renewable_mw) for trial in trials])
+        variance = np.concatenate([total_variance(trial, renewable_mw) for trial in trials])
         self._total_std_mw = np.sqrt(np.maximum(variance, 0) + self._stated_variance)
         self._metering_mw = LEAST_SPREAD * (renewable_mw.sum() or 1.0)
 
@@ -58,7 +58,7 @@ class Validation:
 
     def miss_bound(self, radius: float, confidence: float) -> float:
         """An upper confidence bound on the miss rate."""
-        return max(_upper_bound(side, self._day, confidence) for side in self.misses(radius))
+        return max(miss_upper_bound(side, self._day, confidence) for side in self.misses(radius))
 
     def misses(self, radius: float) -> np.ndarray:
         """[side, period]: the share of the period's instants that miss."""
@@ -87,7 +87,7 @@ def periods_needed(risk: float, confidence: float) -> int:
     return math.floor(math.log(1 - confidence) / math.log(1 - risk)) + 1
 
 
-def _upper_bound(misses: np.ndarray, day: np.ndarray, confidence: float) -> float:
+def miss_upper_bound(misses: np.ndarray, day: np.ndarray, confidence: float) -> float:
     """Clopper–Pearson, on as many independent periods as the spread between days suggests."""
     rate, periods = float(misses.mean()), float(len(misses))
     if rate >= 1:
@@ -112,6 +112,6 @@ def _mahalanobis(trial: Trial) -> np.ndarray:
     return np.array([distance2, spanned.sum(axis=1)])
 
 
-def _total_variance(trial: Trial, renewable_mw: np.ndarray) -> np.ndarray:
+def total_variance(trial: Trial, renewable_mw: np.ndarray) -> np.ndarray:
     spread_mw = trial.spread * renewable_mw
     return np.einsum("pi,ij,pj->p", spread_mw, trial.correlation, spread_mw)

@@ -20,6 +20,7 @@ from sim.plant.steering import NEGLIGIBLE_MW, Sink, Steering, hold_export_limit
 from sim.weather.conditions import Conditions
 
 ROUNDING_MW = 1e-5
+RECOURSE_DEVIATIONS = 3.0
 LOSS_GUARD = 0.005
 """Kept from the window's edges for the error in the controller's losses, as a share of them."""
 
@@ -30,9 +31,10 @@ class Window:
 
     least_mw: np.ndarray
     most_mw: np.ndarray
-    up_share: float
+    secured: bool
+    """False under `security = "none"`, which keeps no reserve."""
     down_share: float
-    """How much of the scheduled response an islanding can call on. Where an export limit is
+    """How much of the downward reserve an islanding can call on. Where an export limit is
     narrower than the secure window, the rest of a battery's room is free to store a surplus."""
 
 
@@ -48,7 +50,7 @@ def redispatch(
     low_mw, high_mw = _range_keeping_reserves_mw(scenario, plan, before, requests, window)
     asked_mw = requests.asked_mw.clip(requests.lowest_mw, requests.highest_mw)
     thrifty_mw = low_mw.copy()
-    thrifty_mw[:, diesels] = _ready_for_next_mw(site, plan).clip(
+    thrifty_mw[:, diesels] = _ready_for_next_mw(scenario, plan).clip(
         low_mw[:, diesels], high_mw[:, diesels]
     )
     served_scale = seen.load_scale * (1 - plan.shed_share[0])
@@ -79,7 +81,7 @@ def secure_window(scenario: Scenario, plan: Plan, seen: Conditions) -> Window:
     site, settings = site_of(scenario), scenario.settings
     least_mw, most_mw = np.outer([-site.export_limit_mw, np.inf], np.ones(len(seen.residual_mw)))
     if settings.scheduler.security == "none":
-        return Window(least_mw, most_mw, 0.0, 0.0)
+        return Window(least_mw, most_mw, False, 0.0)
     # Load that trips with the breaker is not lost, so the window moves with it.
     tripping_mw = site.group_mw * site.group_trips * (1 - plan.shed_share[0])
     shift_mw = (seen.load_scale - plan.forecast.load_scale[0]) @ tripping_mw
@@ -93,7 +95,7 @@ def secure_window(scenario: Scenario, plan: Plan, seen: Conditions) -> Window:
     down_share = 1.0
     if export_mw > 0 and not tripping_mw.any():
         down_share = min((site.export_limit_mw + guard_mw) / export_mw, 1.0)
-    return Window(least_mw, most_mw, 1.0, down_share)
+    return Window(least_mw, most_mw, True, down_share)
 
 
 def _guard_mw(scenario: Scenario, plan: Plan) -> float:
@@ -104,10 +106,12 @@ def _guard_mw(scenario: Scenario, plan: Plan) -> float:
     return float(multiplier * std_mw + LOSS_GUARD * abs(plan.loss_mw[0]))
 
 
-def _held_mw(plan: Plan, period: int, window: Window) -> Range:
-    """The headroom that each device keeps for its reserve and virtual inertia, up and down."""
-    up_mw, down_mw = planned_headroom_mw(plan, period)
-    return window.up_share * up_mw, window.down_share * down_mw
+def _held_mw(plan: Plan, period: int, window: Window) -> tuple[np.ndarray, np.ndarray]:
+    """The reserve that an islanding can call on, and the headroom behind it and behind the
+    inertia. Both are [up or down, device]."""
+    shares = window.secured * np.array([[1.0], [window.down_share]])
+    reserve_mw = [scheduled(plan, period, f"reserve_{way}_mw") for way in ("up", "down")]
+    return shares * reserve_mw, shares * planned_headroom_mw(plan, period)
 
 
 def _range_keeping_reserves_mw(
@@ -117,12 +121,15 @@ def _range_keeping_reserves_mw(
     site, settings = site_of(scenario), scenario.settings
     fleet, planned_mw = site.fleet, scheduled(plan, 0, "mw")
     diesels, batteries, renewables = fleet.kinds
-    up_mw, down_mw = _held_mw(plan, 0, window)
-    low_mw, high_mw = down_mw.copy(), fleet.rating_mw - up_mw
+    up_mw, down_mw = _held_mw(plan, 0, window)[1]
+    most_mw = fleet.rating_mw.copy()
+    if plan.batteries.most_mw is not None:
+        most_mw[batteries] = plan.batteries.most_mw[0]
+    low_mw, high_mw = down_mw.copy(), most_mw - up_mw
     low_mw[diesels] += fleet.p_min_mw
 
     charging_mw, discharging_mw = _backed_range_mw(scenario, plan, before, window)
-    low_mw[batteries] = np.maximum(low_mw[batteries] - fleet.rating_mw[batteries], charging_mw)
+    low_mw[batteries] = np.maximum(low_mw[batteries] - most_mw[batteries], charging_mw)
     high_mw[batteries] = np.minimum(high_mw[batteries], discharging_mw)
 
     # The plan's own set points keep its reserves, whatever these simpler bounds say.
@@ -145,21 +152,29 @@ def _backed_range_mw(scenario: Scenario, plan: Plan, before: State, window: Wind
     fleet, stored_mwh = site_of(scenario).fleet, before.battery_mwh
     sustain_h, hours = response_hours(scenario.settings), float(plan.forecast.duration_h[0])
     periods = (0, min(1, plan.forecast.periods - 1))
-    # [period, up or down, battery]
-    held_mw = np.array([_held_mw(plan, period, window) for period in periods])[..., fleet.batteries]
+    reserve_mw, headroom_mw = np.swapaxes([_held_mw(plan, at, window) for at in periods], 0, 1)
+    # Inertial power need only outlast the event.
+    brief = scenario.settings.dynamics.duration_s / 3600 / sustain_h
+    held_mw = (reserve_mw + brief * headroom_mw)[..., fleet.batteries]
     (up_mw, down_mw), (energy_mwh, room_mwh) = held_mw[0], held_mw.max(axis=0) * sustain_h
     low_mw = fleet.battery_range_mw(stored_mwh + room_mwh * fleet.charge_efficiency, hours)[0]
     high_mw = fleet.battery_range_mw(stored_mwh - energy_mwh / fleet.discharge_efficiency, hours)[1]
     # A full battery's only downward reserve is to stop discharging, and likewise an empty one's.
-    can_take_mw, can_give_mw = fleet.battery_range_mw(stored_mwh, sustain_h)
-    return np.maximum(low_mw, can_take_mw + down_mw), np.minimum(high_mw, can_give_mw - up_mw)
+    takes_mw = (fleet.energy_max_mwh - stored_mwh) / fleet.charge_efficiency / sustain_h
+    gives_mw = (stored_mwh - fleet.energy_min_mwh) * fleet.discharge_efficiency / sustain_h
+    return np.maximum(low_mw, down_mw - takes_mw), np.minimum(high_mw, gives_mw - up_mw)
 
 
-def _ready_for_next_mw(site: Site, plan: Plan) -> np.ndarray:
-    """The least output from which each diesel can still ramp to its next planned one."""
-    if plan.forecast.periods == 1:
-        return np.zeros(len(site.fleet.p_min_mw))
-    return (plan.diesels.mw[1] - site.fleet.ramp_mw_per_hour * plan.forecast.duration_h[1]).clip(0)
+def _ready_for_next_mw(scenario: Scenario, plan: Plan) -> np.ndarray:
+    """The least output from which each diesel can still reach its next planned one, and its
+    recourse on top of that. The plan's own output is never too low."""
+    forecast, ramp_mw_per_hour = plan.forecast, site_of(scenario).fleet.ramp_mw_per_hour
+    if forecast.periods == 1:
+        return np.zeros(len(ramp_mw_per_hour))
+    factors = plan.diesels.mw_per_error[1]
+    std_mw = np.sqrt(np.einsum("ki,ij,kj->k", factors, forecast.covariance[1], factors).clip(0))
+    next_mw = plan.diesels.mw[1] + RECOURSE_DEVIATIONS * std_mw
+    return (next_mw - ramp_mw_per_hour * forecast.duration_h[1]).clip(0, plan.diesels.mw[0])
 
 
 def _sinks(scenario: Scenario, plan: Plan, window: Window, low_mw: np.ndarray) -> list[Sink]:
@@ -168,6 +183,10 @@ def _sinks(scenario: Scenario, plan: Plan, window: Window, low_mw: np.ndarray) -
     sold = scenario.series.get(EXPORT_PRICE)
     export_price = sold.window(plan.forecast.first_period, 1)[0] if sold else prices[0]
     values: list[tuple[float, Sink]] = [(prices[0], window.least_mw.clip(0))]
+    if window.secured and plan.import_mw[0] > plan.losing_import.limit_mw[0] + ROUNDING_MW:
+        # The plan has given up the window, and the wind may yet win it back.
+        secure_mw = plan.losing_import.limit_mw[0] - _guard_mw(scenario, plan)
+        values.append((np.inf, window.least_mw.clip(secure_mw)))
     if (window.least_mw < 0).any():
         values.append((min(export_price, prices[0]), window.least_mw))
     for k in np.flatnonzero(plan.diesel_on[0]):

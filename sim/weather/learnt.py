@@ -8,6 +8,7 @@ import numpy as np
 from scenarios.errors import InputError
 from scenarios.scenario import Scenario
 from scheduler.history.forecaster import WARM_UP_DAYS, Forecaster, Outlook, Trial
+from scheduler.history.margin import least_margin
 from scheduler.history.radius import RADII, Validation, periods_needed
 from scheduler.history.record import Record
 from scheduler.inputs import RESIDUAL_ERROR
@@ -41,6 +42,7 @@ class LearntErrors:
         self._renewable_mw = np.array([meter.unit_mw * (not meter.is_load) for meter in meters])
         self._forecaster = Forecaster(record, self._keys.history_days)
         self._radii: dict[int, float] = {}
+        self._margins: dict[int, float] = {}
         self._periods_needed = periods_needed(self._keys.risk, self._keys.confidence)
         if self._keys.radius == "auto" and not starts_unaided(record):
             self._refuse_short_validation()
@@ -80,6 +82,23 @@ class LearntErrors:
             self._radii[start] = self._validation(trials, start).least_radius(self._keys.confidence)
         return self._radii[start]
 
+    def pooled_margin(self, period: int) -> float:
+        """Infinite unless the radius is `auto`, and its method one that history may choose for."""
+        keys, start = self._keys, period - period % self._forecaster.day
+        if keys.radius != "auto" or keys.method != "elliptical-wasserstein":
+            return np.inf
+        if start not in self._margins:
+            trials = self._forecaster.trials_before(start)
+            if not trials:
+                return np.inf
+            towards_import = np.r_[-np.ones(len(self._stated.capacity_mw)), 1, 1]
+            stated = towards_import @ self._stated.unmetered_covariance(start) @ towards_import
+            import_mw = towards_import[self._errors] * self._unit_mw
+            self._margins[start] = least_margin(
+                trials, import_mw, max(stated, 0.0), keys.risk, keys.confidence
+            )
+        return self._margins[start]
+
     def describe(self) -> dict[str, Any]:
         starts = range(0, self._scenario.periods, self._forecaster.day)
         radii = [self.radius(start) for start in starts]
@@ -87,6 +106,7 @@ class LearntErrors:
             "radius": radii[0],
             "radius_min": min(radii),
             "radius_max": max(radii),
+            "pooled_margin": margin if np.isfinite(margin := self.pooled_margin(0)) else None,
             "target_coverage": 1 - self._keys.risk,
             **self._held_out(radii[0]),
             "run_coverage": self._run_coverage(starts),

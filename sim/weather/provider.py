@@ -50,9 +50,10 @@ class Weather:
         """
         scenario, count = self._scenario, self._scenario.window_periods(period)
         outlook, load = self._stated.outlook(period, count), self._stated.load
+        rolling, margin = rolling and scenario.settings.scheduler.formulation == "secure", np.inf
         if self._learnt:
-            secure = scenario.settings.scheduler.formulation == "secure"
-            outlook = self._learnt.overlay(outlook, period, rolling and secure)
+            outlook = self._learnt.overlay(outlook, period, rolling)
+            margin = self._learnt.pooled_margin(period) if rolling else np.inf
         renewable_mw = np.clip(outlook.mean[:, :-1], 0, self._stated.capacity_mw)
         load_scale, load_mw = load.stated(period, count), outlook.mean[:, -1]
         if not np.array_equal(load_scale @ load.group_mw, load_mw):
@@ -70,6 +71,7 @@ class Weather:
             radius=self._learnt.radius(period) if self._learnt else float(self._keys.radius),
             lag_covariance=outlook.lag_covariance if correlated else None,
             samples=outlook.samples,
+            pooled_margin=margin,
         )
 
     def actual(self, period: int) -> Conditions:

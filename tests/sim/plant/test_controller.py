@@ -35,6 +35,8 @@ ENGINE = {key: value for key, value in ENGINE.items() if value is not None}
 
 def planned(scenario, periods=1, period=0, **devices):
     """The secure window reaches from an export of 0.22 MW to an import of 0.21 MW."""
+    if "bess" in devices:
+        devices["bess"].setdefault("most_mw", STORE["power_mw"])
     for fields in devices.values():
         for way in ("up", "down"):
             fields.setdefault(f"headroom_{way}_mw", fields.get(f"reserve_{way}_mw", 0.0))
@@ -83,15 +85,18 @@ def test_a_stored_surplus_leaves_room_behind_the_downward_reserve():
     nearly_full = STORE | {"initial_mwh": 0.9}
     scenario = microgrid(diesel=[], battery=[nearly_full], renewable=[wind(3.0)])
     plan = planned(scenario, 2, bess={"reserve_down_mw": 0.12}, wind={"mw": 0.5})
-    plan.batteries.headroom_down_mw[1] = 0.24
-    # Five minutes of the next period's 0.24 MW are 0.02 MWh.
-    assert controlled(scenario, plan, wind_error_mw=2.0).battery_mwh[0, 0] == pytest.approx(0.98)
+    plan.batteries.reserve_down_mw[1] = plan.batteries.headroom_down_mw[1] = 0.24
+    # The next period's 0.24 MW must last for five minutes, and its peak for the event's 30 s.
+    stored_mwh = controlled(scenario, plan, wind_error_mw=2.0).battery_mwh[0, 0]
+    assert stored_mwh == pytest.approx(1 - 0.24 * 330 / 3600)
 
 
 def test_a_full_battery_goes_on_discharging_for_its_downward_reserve():
     scenario = microgrid(diesel=[], battery=[STORE | {"initial_mwh": 1.0}], renewable=[wind(3.0)])
-    plan = planned(scenario, bess={"mw": 0.3, "reserve_down_mw": 0.22}, wind={"mw": 0.5})
-    assert controlled(scenario, plan, wind_error_mw=2.0).battery_mw[0, 0] == pytest.approx(0.22)
+    plan = planned(scenario, bess={"mw": 0.3, "reserve_down_mw": 0.2}, wind={"mw": 0.5})
+    assert controlled(scenario, plan, wind_error_mw=2.0).battery_mw[0, 0] == pytest.approx(
+        0.2 * 1.1
+    )
 
 
 def test_with_no_export_the_battery_fills_before_wind_is_curtailed():
@@ -100,6 +105,13 @@ def test_with_no_export_the_battery_fills_before_wind_is_curtailed():
     plan = planned(scenario, bess={"reserve_down_mw": 0.22}, wind={"mw": 0.5})
     outcome = controlled(scenario, plan, wind_error_mw=2.0)
     assert (outcome.import_mw[0], outcome.battery_mwh[0, 0]) == pytest.approx((0, 1.0))
+
+
+def test_a_surplus_is_not_stored_with_the_room_that_is_kept_for_mvar():
+    scenario = microgrid({"grid.export_limit_mw": 0.0}, None, [], [STORE], [wind(3.0)])
+    held = {"reserve_down_mw": 0.22, "most_mw": 0.37}
+    outcome = controlled(scenario, planned(scenario, bess=held), wind_error_mw=2.0)
+    assert outcome.battery_mw[0, 0] == pytest.approx(-0.37)
 
 
 def test_plain_set_points_hold_the_export_limit_by_curtailing_and_then_discharging_less():
@@ -124,7 +136,7 @@ def test_spare_wind_stops_short_of_a_line_limit_and_is_not_sold_at_a_loss():
     scenario = microgrid((), feeder, [], [], [wind(3.0)])
     plan = planned(scenario, wind={"mw": 0.5})
     assert controlled(scenario, plan, wind_error_mw=2.0).renewable_mw[0, 0] == pytest.approx(0.796)
-    plan.forecast.price_per_mwh[:] = -5
+    plan.forecast.price_per_mwh[:], plan.losing_import.limit_mw[:] = -5, 0.6
     assert controlled(scenario, plan, wind_error_mw=2.0).renewable_mw[0, 0] == pytest.approx(0.5)
 
 
