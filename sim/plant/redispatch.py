@@ -15,7 +15,7 @@ from scheduler.plan import Plan
 from scheduler.promise import response_hours
 from sim.plant.fleet import Range
 from sim.plant.requests import Requests, planned_headroom_mw, scheduled
-from sim.plant.site import Site, site_of
+from sim.plant.site import site_of
 from sim.plant.steering import NEGLIGIBLE_MW, Sink, Steering, hold_export_limit
 from sim.weather.conditions import Conditions
 
