@@ -173,7 +173,7 @@ def _assumptions(results: Results) -> Facts:
                 f"The devices follow {found['schedule']} from the start of each period. They do "
                 "not answer forecast errors, so the grid takes those.",
             ),
-            ("Conditions", f"{words.listing(sources, 12)}."),
+            ("Conditions", f"{'; '.join(sources)}."),
             (
                 "Response",
                 "Each device gives its configured inertia and droop, up to its real headroom.",

@@ -9,6 +9,7 @@ LIMITS = (
     *("reactive", "overload", "island_voltage"),
 )
 """The most basic first: without enough reserve, for one, every later limit breaks as well."""
+NO_LIMIT = np.array(None)
 _NAMES = np.array([*LIMITS, None], dtype=object)
 _IN_EVENTS = {"nadir": "deviation"}
 

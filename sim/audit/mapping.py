@@ -15,6 +15,7 @@ from scenarios.overrides import parse_value
 from scenarios.schema import Settings
 from scenarios.schema.series import SeriesTable
 from scenarios.series.units import unit_named
+from sim.events.calibrate import Source
 
 Term = SeriesTable | float
 """A column or a constant. A quantity is the sum of its terms."""
@@ -49,6 +50,7 @@ def required_columns(settings: Settings) -> list[str]:
 
 
 def known_columns(settings: Settings) -> list[str]:
+    sources: list[Source] = [*settings.diesel, *settings.battery, *settings.renewable]
     return [
         *required_columns(settings),
         *(f"{diesel.name}_on" for diesel in settings.diesel),
@@ -57,7 +59,7 @@ def known_columns(settings: Settings) -> list[str]:
         *(f"{site.name}_available_mw" for site in settings.renewable),
         *(
             f"{device.name}_reserve_{way}_mw"
-            for device in (*settings.diesel, *settings.battery, *settings.renewable)
+            for device in sources
             for way in ("up", "down")
             if device.droop is not None
         ),

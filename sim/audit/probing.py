@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from dynamics.batches import take
-from sim.audit.limits import LIMITS, first_broken_index
+from sim.audit.limits import LIMITS, NO_LIMIT, first_broken_index
 from sim.audit.plant import AuditedPlant
 from sim.audit.window import Windows
 from sim.events import probes
@@ -110,7 +110,7 @@ class _Tally:
         sample = probes.stacked(self._samples)
         return Probed(
             counts=counts,
-            limit=np.where(broken.any(axis=1), names, None),
+            limit=np.where(broken.any(axis=1), names, NO_LIMIT),
             spread_mw=self._spread_mw,
             import_std_mw=self._std_mw,
             sample=sample.sort_values("period", kind="stable", ignore_index=True),

@@ -154,9 +154,8 @@ def _first_hour(reader: Reader, common: SeriesTable) -> float:
 
 
 def _sum(terms: list[Column | float], rows: int) -> np.ndarray:
-    return sum(
-        (term.values if isinstance(term, Column) else term for term in terms), np.zeros(rows)
-    )
+    parts = [term.values if isinstance(term, Column) else np.full(rows, term) for term in terms]
+    return np.sum(parts, axis=0) + 0.0
 
 
 def _per_period(name: str, values: np.ndarray, row_step_s: int, span: timing.Span) -> np.ndarray:

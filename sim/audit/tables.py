@@ -8,6 +8,7 @@ import pandas as pd
 from scenarios.scenario import IMPORT_PRICE
 from scheduler.inputs import initial_state
 from sim.audit.judging import Audit
+from sim.audit.limits import NO_LIMIT
 from sim.events import calibrate
 from sim.events.islanding import judge
 from sim.events.probes import REALISED
@@ -57,7 +58,7 @@ def _periods(audit: Audit, meter: Meter) -> pd.DataFrame:
     import_mw = np.where(
         schedule.on_grid, stated.import_mw, schedule.columns.get("import_mw", stated.import_mw)
     )
-    columns = period_rows.blank_row(scenario, 0, 0.0, scenario.step_h) | {
+    columns: Columns = period_rows.blank_row(scenario, 0, 0.0, scenario.step_h) | {
         "period": periods,
         "time_h": periods * scenario.step_h,
         "import_mw": import_mw,
@@ -149,7 +150,7 @@ def _security_columns(audit: Audit) -> Columns:
         "export_limit_set_by": windows.least_set_by,
         "margin_mw": margin_mw,
         "broken_limit": np.where(
-            fails, np.where(windows.for_want_of_energy, "stored_energy", probed.limit), None
+            fails, np.where(windows.for_want_of_energy, "stored_energy", probed.limit), NO_LIMIT
         ),
         "held_at_import_mw": np.where(fails, np.where(mended, nearest_mw, np.nan), import_mw),
     }

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dynamics.batches import take
-from sim.audit.limits import first_broken
+from sim.audit.limits import NO_LIMIT, first_broken
 from sim.audit.plant import AuditedPlant
 from sim.events.islanding import judge
 from sim.events.judgement import Judgement
@@ -103,4 +103,4 @@ def _edge(
         failed_mw = np.where(judged.secure, failed_mw, tried_mw)
         set_by = np.where(judged.secure, set_by, first_broken(judged.broken))
     found = np.isfinite(inside_mw)
-    return np.where(found, held_mw, np.nan), np.where(found, set_by, None)
+    return np.where(found, held_mw, np.nan), np.where(found, set_by, NO_LIMIT)

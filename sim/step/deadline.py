@@ -27,6 +27,8 @@ from sim.plant.site import site_of
 _THREAD = "islandproof solver"
 _SEARCH_SHARE = 0.85
 """Of the time left. The rest is for checking the best plan found and reading it out."""
+_QUICK = 0.2
+"""A first answer that took less than this share of the time left is refined."""
 _WRITING_S = 0.05
 
 
@@ -74,7 +76,18 @@ def _solve(
 ) -> Decision:
     def planner(now: State, window: Forecast) -> Plan:
         left_s = np.inf if deadline is None else _SEARCH_SHARE * (deadline - time.monotonic())
-        return Scheduler(_with_time_limit(scenario, left_s)).plan(now, window)
+        scheduler = Scheduler(_with_time_limit(scenario, left_s))
+        plan = scheduler.plan(now, window)
+        lossy = scenario.feeder.nodes > 1 and scenario.settings.scheduler.formulation == "secure"
+        if not lossy or plan.solve.status != "optimal" or plan.solve.seconds > _QUICK * left_s:
+            return plan
+        # A run takes its losses' tangents from its last plan. A step has only its first answer.
+        again = scheduler.plan(now, window)
+        return (
+            again
+            if again.solve.status == "optimal" and again.solve.cost < plan.solve.cost
+            else plan
+        )
 
     if not state.islanded:
         return Decision(planner(state, forecast))

@@ -7,7 +7,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from scenarios import document, files, limits
@@ -16,6 +16,7 @@ from sim.step.state_format import DeviceState, Forecasts, StateDocument
 
 Source = Mapping[str, Any] | str | os.PathLike[str]
 
+_TABLES_BY_DEPTH: tuple[type[BaseModel], ...] = (StateDocument, Forecasts, DeviceState)
 EXAMPLE = '{"time_h": 5, "devices": {"bess1": {"mwh": 0.3}}}'
 
 
@@ -71,7 +72,7 @@ def _problem(error: ErrorDetails) -> str:
         return "peak_mw: give a number that is at least 0, or one for each demand charge by name"
     key = "".join(f"[{part}]" if isinstance(part, int) else f".{shown(part)}" for part in path)[1:]
     if error["type"] == "extra_forbidden":
-        table = {1: StateDocument, 2: Forecasts, 3: DeviceState}[len(path)]
+        table = _TABLES_BY_DEPTH[len(path) - 1]
         return f"{key}: unknown key; {choices(str(path[-1]), table.model_fields)}"
     wanted = {
         "model_type": "an object",

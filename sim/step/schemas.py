@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 from typing import Any, Literal
 
+from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema
 
 from sim.results.plan_format import PlanDocument
@@ -18,7 +19,7 @@ class _Untitled(GenerateJsonSchema):
 
 
 def schema_text(name: Literal["state", "plan"]) -> str:
-    model = {"state": StateDocument, "plan": PlanDocument}[name]
+    model: type[BaseModel] = StateDocument if name == "state" else PlanDocument
     schema = model.model_json_schema(schema_generator=_Untitled)
     return json.dumps({"$schema": _Untitled.schema_dialect, **schema}, indent=1) + "\n"
 
