@@ -99,10 +99,11 @@ def secure_window(scenario: Scenario, plan: Plan, seen: Conditions) -> Window:
 
 
 def _guard_mw(scenario: Scenario, plan: Plan) -> float:
-    """It spends half of the risk, and leaves the rest for forecast errors and the handover."""
+    """It spends at most half of the risk, leaving the rest for forecast errors and handover."""
     keys = scenario.settings.uncertainty
     std_mw = np.sqrt(plan.forecast.covariance[0, RESIDUAL_ERROR, RESIDUAL_ERROR])
     multiplier = tail_multiplier(keys.method, keys.risk / 2, plan.forecast.radius)
+    multiplier = min(multiplier, plan.forecast.pooled_margin)
     return float(multiplier * std_mw + LOSS_GUARD * abs(plan.loss_mw[0]))
 
 
@@ -189,7 +190,7 @@ def _sinks(scenario: Scenario, plan: Plan, window: Window, low_mw: np.ndarray) -
         values.append((np.inf, window.least_mw.clip(secure_mw)))
     if (window.least_mw < 0).any():
         values.append((min(export_price, prices[0]), window.least_mw))
-    for k in np.flatnonzero(plan.diesel_on[0]):
+    for k in np.flatnonzero(plan.diesel_on[0]).tolist():
         values.append((fleet.energy_cost_per_mwh[k], (slice(k, k + 1), low_mw)))
     round_trip = fleet.charge_efficiency * fleet.discharge_efficiency
     for k, efficiency in enumerate(round_trip, start=fleet.batteries.start):

@@ -1,6 +1,7 @@
 """What one plan does from the moment that it is given, sub-step by sub-step."""
 
 from dataclasses import fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -49,7 +50,8 @@ class Stretch:
         """The first `hours` as a batch of one. Its stored energy is that at their end."""
         parts, spans_h = self.parts, self.hours_of_parts(hours)
         if len(spans_h) > 1:
-            rows, merged = spans_h > 0, {}
+            rows = spans_h > 0
+            merged: dict[str, Any] = {}
             for field in fields(parts):
                 if isinstance(values := getattr(parts, field.name), np.ndarray):
                     merged[field.name] = _merged(field.name, values[rows], spans_h[rows])

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from scenarios.errors import InputError
-from scenarios.scenario import Scenario, Series
-from scenarios.series.periods import weighted_sum
+from scenarios.scenario import Scenario
 from scheduler.inputs import Forecast
 from sim.weather.bootstrap import Bootstrap
 from sim.weather.budget import Budget
@@ -18,6 +17,7 @@ from sim.weather.learnt import LearntErrors
 from sim.weather.meters import coverage_problems, find_meters, read_record, with_usual_days
 from sim.weather.stated import StatedErrors
 from sim.weather.streams import stream
+from sim.weather.sub_steps import SubSteps
 
 
 class Weather:
@@ -35,7 +35,8 @@ class Weather:
         self._stated = StatedErrors(scenario, run, meters, self._record)
         history = self._keys.moments == "history"
         learnt = np.array([history or meter.day_ahead is None for meter in meters], dtype=bool)
-        self._budget = Budget(scenario, self._stated_series(), meters, self._record, learnt)
+        self._sub_steps = SubSteps(scenario, meters, self._record, self._stated)
+        self._budget = Budget(scenario, self._sub_steps.stated, meters, self._record, learnt)
         if self._record and learnt.any():
             residual = self._budget.widens_residual
             self._learnt = LearntErrors(scenario, self._record, meters, self._stated, residual)
@@ -149,45 +150,15 @@ class Weather:
                 conditions.available_mw[:, meter.error] = share * meter.unit_mw
         return conditions
 
-    def _stated_series(self) -> list[Series | None]:
-        """Of each renewable and of the total load, but None for those that are metered."""
-        load = weighted_sum([(g.mw.sum(), g.scale) for g in self._scenario.load_groups])
-        metered = {meter.error for meter in self._meters}
-        return [None if k in metered else s for k, s in enumerate([*self._stated.latest, load])]
-
-    def _shapes(self, period: int) -> list[np.ndarray]:
-        sites, load = len(self._stated.latest), self._stated.load
-        metered = {meter.error for meter in self._meters}
-        values = [
-            np.zeros(1) if k in metered else series.window_within(period, 1)[0]
-            for k, series in enumerate(self._stated.latest)
-        ] + [group.scale.window_within(period, 1)[0] for group in self._scenario.load_groups]
-        for column, meter in enumerate(self._meters):
-            assert self._record is not None
-            readings = self._record.readings[period - self._record.first_period, :, column]
-            mw = readings[:: max(len(readings) // meter.actual.substeps, 1)] * meter.unit_mw
-            if meter.is_load:
-                values[sites:] = load.with_total(load.stated(period, 1), mw).T
-            else:
-                values[meter.error] = mw
-        return [each - each.mean() for each in values]
-
-    def _values(self, period: int) -> list[np.ndarray]:
-        """The realised values of each of a `Course`'s series, at its own resolution."""
-        actual = self.actual(period)
-        means = np.r_[actual.available_mw[0], actual.load_scale[0]]
-        return [mean + shape for mean, shape in zip(means, self._shapes(period), strict=True)]
-
     def _course(self, period: int) -> Course:
-        before = self._values(period - 1) if period else None
-        return Course(self._scenario.step_h, self._shapes(period), before)
+        before = self._sub_steps.values(period - 1, self.actual(period - 1)) if period else None
+        return Course(self._scenario.step_h, self._sub_steps.shapes(period), before)
 
     def _last_mw(self, period: int, otherwise: np.ndarray) -> np.ndarray:
         """Each renewable and the total load, as the period before ended. Only drift needs it."""
         if not (period and self._scenario.settings.plant.control_delay_s):
             return otherwise
-        ends, sites = np.array([each[-1] for each in self._values(period - 1)]), len(otherwise) - 1
-        last_mw = np.r_[ends[:sites], ends[sites:] @ self._stated.load.group_mw]
+        last_mw = self._sub_steps.last_mw(period - 1, self.actual(period - 1))
         return np.where(np.isnan(last_mw), otherwise, last_mw)
 
 

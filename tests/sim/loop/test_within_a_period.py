@@ -1,5 +1,7 @@
 """Sub-steps, fluctuation and delay, from the scenario's keys to a run's tables."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -119,3 +121,10 @@ def test_the_margins_are_those_worked_by_hand():
 def margins_of(scenario):
     rows = sim.run_simulation(scenario, mend=False).summary["margins"]["rows"]
     return {row["assumption"]: row for row in rows}
+
+
+def test_the_report_shows_the_margins(tmp_path):
+    scenario = site({"mw": 1.0, "fluctuation_fraction": 0.02}, {"time.duration_hours": 1})
+    page = sim.run_simulation(scenario, tmp_path, mend=False).report.read_text(encoding="utf-8")
+    assert re.search(r"Fast fluctuation.*?up to 1\.\d+ times as large", page, re.DOTALL)
+    assert "even at 900 s" in page and "Governor speed" not in page

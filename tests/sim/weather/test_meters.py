@@ -162,4 +162,5 @@ def test_the_newest_reading_sharpens_a_forecast_and_a_rolling_run_narrows_later_
     std_mw = np.sqrt([each.covariance[0, 0, 0] for each in first])
     assert std_mw.mean() == pytest.approx(0.01 * np.sqrt(6.5), rel=0.2)
     whole, rolling = first[0].covariance[:, 0, 0], sky.forecast(0, rolling=True).covariance[:, 0, 0]
-    assert rolling[0] == whole[0] < whole[12] / 5 and whole[0] < rolling[12] < whole[12] / 2
+    assert rolling[0] == whole[0] < whole[12] / 5
+    assert rolling[2] < whole[2] / 2 and rolling[6:] == pytest.approx(whole[6:])
