@@ -17,7 +17,7 @@ LEAST_ROWS = 24
 UNKNOWN_SPREAD = 0.3
 # A short history has seen few kinds of weather, so the fit of the spread is blended with one in
 # which every term has a say: in these proportions, with the weight of so many rows.
-PRIOR_SHARES = np.array([4, 2, 4, 0, 0, 1, 2, 1, 1, 2])
+PRIOR_SHARES = np.array([4, 2, 4, 0, 1, 2, 1, 1, 2])
 PRIOR_ROWS = 300
 
 
@@ -87,8 +87,6 @@ def cases_at(record: Record, now: np.ndarray, lead: np.ndarray | int) -> Cases:
         np.ones_like(shape),
         *(unrest[now - 1] for unrest in record.recent_unrest),
         shape,
-        # Data coarser than the step only move in some periods, and all the error falls in those.
-        ramp != 0,
     ]
     absolute_terms = [
         np.ones_like(shape),
@@ -128,6 +126,7 @@ def fit_lead(record: Record, cases: Cases, rows: np.ndarray, shrinkage: float) -
     error = actual - cases.issued
     usable = np.isfinite(error) & ~(record.rests & (cases.issued < NO_OUTPUT))
     sites = [(k, own) for k, own in enumerate(usable.T) if own.sum() >= LEAST_ROWS]
+    moves = [(k, _moving(own, actual[:, k], record.actual[rows - 1, k])) for k, own in sites]
     mean_weights = np.zeros(cases.mean_terms.shape[1:])
     spread_weights = np.zeros((len(mean_weights), len(PRIOR_SHARES)))
     spread_weights[:, 0] = UNKNOWN_SPREAD
@@ -140,13 +139,22 @@ def fit_lead(record: Record, cases: Cases, rows: np.ndarray, shrinkage: float) -
         mean = _mean(record, cases, mean_weights)
         # Sizes and not their squares, as a few storms would decide a fit to the squares.
         size, terms = np.sqrt((actual - mean) ** 2 + variance), cases.spread_terms(record, mean)
-        for k, own in sites:
+        for k, own in moves:
             scale = spread[own, k]
             spread_weights[k] = _size_fit(terms[own, k] / scale[:, None], size[own, k] / scale)
         spread = np.maximum((terms * spread_weights).sum(axis=-1), LEAST_SPREAD)
-    for k, own in sites:
+    for k, own in moves:
         spread_weights[k] *= np.sqrt(np.mean((size[own, k] / spread[own, k]) ** 2))
     return LeadModel(mean_weights, spread_weights, record.rests)
+
+
+def _moving(usable: np.ndarray, actual: np.ndarray, before: np.ndarray) -> np.ndarray:
+    """The cases that the spread is learnt from. A meter that is read less often than once a period
+    repeats its value, and the repeats would hide how far it moves when it does."""
+    repeats = usable & (actual == before)
+    coarse = (repeats & (actual > 0)).sum() > 0.4 * (usable & (actual > 0)).sum()
+    moved = usable & ~repeats
+    return moved if coarse and moved.sum() >= LEAST_ROWS else usable
 
 
 def _ridge(terms: np.ndarray, target: np.ndarray, shrinkage: float) -> np.ndarray:

@@ -164,3 +164,15 @@ def test_the_newest_reading_sharpens_a_forecast_and_a_rolling_run_narrows_later_
     whole, rolling = first[0].covariance[:, 0, 0], sky.forecast(0, rolling=True).covariance[:, 0, 0]
     assert rolling[0] == whole[0] < whole[12] / 5
     assert rolling[2] < whole[2] / 2 and rolling[6:] == pytest.approx(whole[6:])
+
+
+def test_an_hourly_meter_under_shorter_periods_keeps_the_spread_of_its_hourly_moves():
+    hourly_mw = 0.5 * np.random.default_rng(0).normal(1, 0.1, 24 * 15)
+    scenario = metered(hourly_mw, np.zeros(360), 14, {"time.step_minutes": 15})
+    repeated = {
+        key: Series(scenario.series[key].values.repeat(4), -14 * 96)
+        for key in ("load.actual_mw", "renewable.pv.actual_mw")
+    }
+    sky = make_weather(replace(scenario, series={**scenario.series, **repeated}))
+    variances = [sky.forecast(4 * hour).covariance[0, LOAD_ERROR, LOAD_ERROR] for hour in range(8)]
+    assert 0.05 < np.sqrt(np.mean(variances)) < 0.09
