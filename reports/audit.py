@@ -53,9 +53,7 @@ def verdict(results: Results) -> tuple[str, str, str]:
     """A tone, a label and a sentence."""
     summary, failed_h = results.summary, len(failing(results)) * results.summary["step_h"]
     found, risk = summary["audit"], percent(summary["risk"])
-    hours = (
-        f"{words.number(found['hours'] - failed_h, 2 * bool(failed_h % 1))} of {found['hours']:,g}"
-    )
+    hours = " of ".join(f"{round(h, 2):,g}" for h in (found["hours"] - failed_h, found["hours"]))
     text = (
         f"the schedule would ride through the loss of the grid in "
         f"{percent(found['ride_through_share'])} of its hours ({hours}), at a risk of {risk}"
@@ -69,7 +67,7 @@ def verdict(results: Results) -> tuple[str, str, str]:
         tone, label = ("unsure", "Holds on average") if failed_h else ("good", "Holds")
     if rows := found["rows_with_findings"]:
         tone = "bad" if tone == "bad" else "unsure"
-        text += f". For {count(rows, 'row')} that cannot be as stated, what would happen was judged"
+        text += f"; {count(rows, 'row')} of it cannot be as stated"
     return tone, label, text
 
 

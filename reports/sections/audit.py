@@ -112,6 +112,8 @@ def _riding_through(results: Results) -> Iterator[Block]:
         Column("Largest (MW)", [audit.excess_mw(rows).max() for _, rows in groups], 3),
     ]
     yield Table("limits", "The limits that break", columns, "The change is that of the import.")
+    if len(failing):
+        yield "Each period that fails is listed below, with its row in the schedule's file."
     columns = [
         Column("Row", failing["row"], 0),
         Column("Period from", list(map(clock.at, failing["time_h"]))),

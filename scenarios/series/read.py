@@ -19,6 +19,7 @@ from scenarios.series.numbers import evidence, parse_numbers
 from scenarios.series.sheets import Sheet, read_sheets
 from scenarios.series.units import Quantity
 
+_FLAGS = {"true": 1.0, "on": 1.0, "false": 0.0, "off": 0.0, "": np.nan}
 _ONLY_FOR_VALUES = {"column", "scale", "unit", "fill", "cumulative"}
 
 
@@ -210,6 +211,9 @@ def _values(
     body: Body, at: int, decimal: str | None, quantity: Quantity
 ) -> tuple[np.ndarray, units.Unit | None]:
     """With their unit, if every cell gives one."""
+    words = [cell.strip().lower() for cell in body.cells(at)] if quantity == "flag" else []
+    if words and _FLAGS.keys() >= set(words):
+        return np.array([_FLAGS[word] for word in words]), None
     typed = body.typed(at)
     if typed and typed.values.dtype == float and not (abs(typed.values) > limits.MAGNITUDE).any():
         return typed.values, None

@@ -11,7 +11,7 @@ from scenarios.series.layout import TEXT, Body
 from scenarios.series.numbers import is_gap
 from scenarios.series.times import HOUR_S
 
-Quantity = Literal["power", "price", "plain"]
+Quantity = Literal["power", "price", "plain", "flag"]
 
 
 class Unit(NamedTuple):

@@ -16,10 +16,12 @@ from scenarios.schema.series import SeriesTable
 from scenarios.series import gaps
 from scenarios.series.column import Column
 from scenarios.series.read import Reader
+from scenarios.series.units import Quantity
 from sim.audit import timing
 from sim.audit.mapping import Term, file_table, find_terms
 
 _HOURS = "time_h"
+_QUANTITIES: dict[str, Quantity] = {"mw": "power", "on": "flag"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,9 +63,10 @@ class Schedule:
 def read_schedule(scenario: Scenario, path: Path, mapping: Mapping[str, Any]) -> Schedule:
     reader, common = Reader(path.parent, scenario.zone), file_table(path.name, mapping)
     headers = reader.headers(common)
-    counts_hours = common.time_column is None and _HOURS in map(fold, headers)
-    if counts_hours:
-        common = common.model_copy(update={"time_column": _HOURS})
+    times_h = None
+    if common.time_column is None and _HOURS in map(fold, headers):
+        times_h = _times_h(reader, common)
+        common = common.model_copy(update={"time_column": len(times_h) > 1 and _HOURS})
     terms = find_terms(scenario.settings, mapping, common, headers)
     columns = _read_columns(reader, terms, scenario.settings.time.step_minutes)
     read = [term for parts in columns.values() for term in parts if isinstance(term, Column)]
@@ -81,8 +84,8 @@ def read_schedule(scenario: Scenario, path: Path, mapping: Mapping[str, Any]) ->
             "fluctuation_fraction describes what varies faster"
         )
     span = timing.span_of(first, step_s, periods, scenario.settings.time.start)
-    if counts_hours:
-        span = replace(span, start=None, start_h=_first_hour(reader, common))
+    if times_h is not None:
+        span = replace(span, start=None, start_h=float(np.nanmin(times_h)))
     values = {
         name: _per_period(name, _sum(parts, len(first.values)), first.step_s, span)
         for name, parts in columns.items()
@@ -115,7 +118,7 @@ def _column(reader: Reader, name: str, table: SeriesTable, step_minutes: int) ->
     keys, scale = table.model_dump(exclude_unset=True), table.scale
     if abs(scale) == 1:  # a mere sign leaves the header's unit in force
         keys.pop("scale", None)
-    quantity: Any = "power" if name.endswith("_mw") else "plain"
+    quantity = _QUANTITIES.get(name.rpartition("_")[2], "plain")
     column = reader.read(SeriesTable.model_validate(keys), quantity)
     assert column.reading is not None
     if not column.reading.stamp and table.step_minutes is None:
@@ -147,10 +150,13 @@ def _refuse_unlike(columns: list[Column], path: Path) -> Column:
     return first
 
 
-def _first_hour(reader: Reader, common: SeriesTable) -> float:
+def _times_h(reader: Reader, common: SeriesTable) -> np.ndarray:
     keys = common.model_dump(include={"file", "sheet", "delimiter", "decimal", "encoding", "where"})
     table = SeriesTable.model_validate(keys | {"column": _HOURS, "time_column": False})
-    return float(np.nanmin(reader.read(table).values))
+    times_h = reader.read(table).values
+    if np.nanmin(times_h) < 0:
+        raise InputError(f"{common.file}: {_HOURS} is below 0; count it from the scenario's start")
+    return times_h
 
 
 def _sum(terms: list[Column | float], rows: int) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Giving the scenario the schedule's own start, step and length."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
@@ -78,6 +78,11 @@ def over_span(scenario: Scenario, span: Span, notes: list[str]) -> Scenario:
         fitted = override(scenario, changes)
         if turned := _turned(fitted, shift_h):
             fitted = override(fitted, turned)
+            # Doubts about where such a series starts were settled by turning it.
+            kept = (
+                n for n in fitted.notes if n in scenario.notes or n.split(": ")[0] not in turned
+            )
+            fitted = replace(fitted, notes=tuple(kept))
     found.raise_problems()
     return fitted
 
@@ -109,6 +114,8 @@ def _start_and_shift_h(
             f"the scenario's times have no zone, so the schedule starts at {start.isoformat()} on "
             "its clock; give time.start an offset if that is another clock"
         )
+    elif own.tzinfo:
+        start = start.astimezone(scenario.zone or own.tzinfo)
     return start, (start - own) / timedelta(hours=1)
 
 

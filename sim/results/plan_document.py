@@ -10,7 +10,7 @@ import numpy as np
 from scenarios.scenario import Scenario
 from scenarios.schema import Battery, Diesel, Renewable, Settings
 from scheduler.inputs import State
-from scheduler.plan import Plan
+from scheduler.plan import Dispatch, Plan
 from sim.events.calibrate import droop_gain_mw_per_hz, rating_mw
 from sim.results.folder import plain
 from sim.results.plan_format import FORMAT
@@ -121,11 +121,16 @@ def _devices(
                 "reserve_down_mw": down_mw,
                 "headroom_up_mw": up_mw if free_up is None else _tidy(free_up[t, k]),
                 "headroom_down_mw": down_mw if free_down is None else _tidy(free_down[t, k]),
+                "most_mw": _most_mw(device, dispatch, t, k) if kind == "battery" else None,
                 "participation": _factors(errors, dispatch.mw_per_error[t, k]),
                 "participation_mvar": _factors(errors, dispatch.mvar_per_error[t, k]),
                 **_response(settings, device, up_mw, down_mw, inertia),
             }
             yield device.name, orders
+
+
+def _most_mw(battery: Battery, dispatch: Dispatch, t: int, k: int) -> float:
+    return battery.power_mw if dispatch.most_mw is None else _tidy(dispatch.most_mw[t, k])
 
 
 def _response(

@@ -41,6 +41,9 @@ class DeviceOrders(Part):
     participation factors must not use it up."""
     headroom_down_mw: float
     """What must stay free below the output."""
+    most_mw: float | None
+    """A battery's largest power either way, from which its headroom is counted. It is below the
+    rating where an island would need reactive power from it."""
     participation: dict[str, float]
     """MW to add to `mw` for each MW of a forecast error, which is measured minus expected. The
     errors are named `<renewable>_available_mw` and `load_mw`. A factor of zero is left out."""

@@ -166,7 +166,9 @@ def test_periods_in_one_batch_fare_as_each_does_alone(seed):
 @pytest.mark.parametrize(
     "changes",
     [
-        {"dynamics__model": "detailed", "dynamics__calibrate": True},
+        pytest.param(
+            {"dynamics__model": "detailed", "dynamics__calibrate": True}, marks=pytest.mark.slow
+        ),
         {"islanding__times_hours": [1.5], "islanding__duration_hours": 1.0},
     ],
     ids=["detailed", "with an outage"],

@@ -61,11 +61,12 @@ def test_rows_with_no_times_are_the_scenarios_periods(read):
     ("stamps", "start", "prices"),
     [
         (["time_h", 30, 30.5, 31], None, [6, 6, 7]),
+        (["time_h", 7], None, [7]),
         (["time", "06:00", "06:30", "07:00"], None, [6, 6, 7]),
         (["time", "2026-03-05 06:00", "2026-03-05 06:30", "2026-03-05 07:00"], None, [6, 6, 7]),
         (["time", "2026-03-05 06:30Z", "2026-03-05 07:30Z"], "2026-03-01T02:00+01:00", [5.5, 6.5]),
     ],
-    ids=["hours", "clock", "dates", "another zone"],
+    ids=["hours", "one hour", "clock", "dates", "another zone"],
 )
 def test_the_scenarios_repeating_series_keep_their_hours(read, stamps, start, prices):
     text = f"{stamps[0]},g_mw,b_mw\n" + "".join(f"{stamp},0,0\n" for stamp in stamps[1:])
@@ -108,3 +109,17 @@ def test_a_dataframe_is_timed_by_its_index():
     )
     assert list(result.periods["time_h"]) == [0, 0.25, 0.5]
     assert list(result.periods["b_mwh"]) == pytest.approx([1.975, 1.95, 1.925])
+
+
+def test_a_commitment_may_be_given_in_words(read):
+    schedule = read("g_mw,g_on,b_mw\n0.3,TRUE,0\n0,off,0\n0,False,0\n")
+    assert list(schedule.columns["g_on"]) == [1, 0, 0]
+
+
+def test_a_schedule_is_told_in_the_sites_zone_and_its_turned_series_raise_no_doubt(read):
+    text = "time,g_mw,b_mw\n2026-03-28 21:00Z,0,0\n2026-03-28 22:00Z,0,0\n"
+    clock = {"time__start": "2026-03-28T00:00", "time__timezone": "Europe/Berlin"}
+    schedule = read(text, grid__price_per_mwh=PRICES, **clock)
+    assert schedule.scenario.settings.time.start.isoformat() == "2026-03-28T22:00:00+01:00"
+    assert prices_of(schedule) == [22, 23]
+    assert not [note for note in schedule.scenario.notes if "price" in note]
