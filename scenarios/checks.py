@@ -15,7 +15,7 @@ from scenarios.validation import Validated
 FIXED_COLUMNS = frozenset(
     f"{name}_mw"
     for name in (
-        *("import", "planned_import", "import_std", "import_limit", "export_limit", "margin"),
+        *("import", "planned_import", "import_std", "import_limit", "export_limit"),
         *(
             "load",
             "shed",

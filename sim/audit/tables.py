@@ -148,7 +148,7 @@ def _security_columns(audit: Audit) -> Columns:
         "export_limit_mw": -windows.least_mw,
         "import_limit_set_by": windows.most_set_by,
         "export_limit_set_by": windows.least_set_by,
-        "margin_mw": margin_mw,
+        period_rows.margin_column(audit.schedule.scenario.settings): margin_mw,
         "broken_limit": np.where(
             fails, np.where(windows.for_want_of_energy, "stored_energy", probed.limit), NO_LIMIT
         ),

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from scenarios.scenario import Scenario
-from scenarios.schema import Device
+from scenarios.schema import Device, Settings
 from scheduler.plan import PRICES, Dispatch, Plan
 from sim.events.margin import margin_mw
 from sim.loop.segment import Segment
@@ -123,13 +123,19 @@ def _dispatch(devices: Sequence[Device], dispatch: Dispatch, t: int) -> Row:
     return row
 
 
+def margin_column(settings: Settings) -> str:
+    """A device that is named `margin` keeps its own column."""
+    taken = any(device.name == "margin" for device in settings.devices)
+    return "islanding_margin_mw" if taken else "margin_mw"
+
+
 def segment_row(scenario: Scenario, segment: Segment, hours: float, was_on: np.ndarray) -> Row:
     """The first `hours` of a segment. `was_on` is which diesels ran in the one before."""
     settings, plan, outcome = scenario.settings, segment.plan, segment.outcome
     fleet = site_of(scenario).fleet
     after = segment.state_after(fleet, hours)
     row = blank_row(scenario, segment.period, segment.time_h, hours)
-    row |= {"max_loading": np.nan, "margin_mw": np.nan}
+    row |= {"max_loading": np.nan, margin_column(settings): np.nan}
     if plan is None or outcome is None:
         demand_mw = segment.conditions.load_scale[0] * site_of(scenario).group_mw
         row |= _load_columns(scenario, demand_mw, demand_mw)
@@ -137,7 +143,7 @@ def segment_row(scenario: Scenario, segment: Segment, hours: float, was_on: np.n
         row |= planned_columns(scenario, plan, 0) | _outcome_columns(scenario, outcome)
         if not segment.state.islanded:
             row |= window_columns(plan, 0)
-            row["margin_mw"] = margin_mw(scenario, plan, outcome, hours / 2)
+            row[margin_column(settings)] = margin_mw(scenario, plan, outcome, hours / 2)
     row |= _named(settings.renewable, "available_mw", segment.conditions.available_mw[0])
     row |= _named(settings.battery, "mwh", after.battery_mwh)
     row |= _cost_columns(scenario, segment, hours, was_on, row["shed_mw"])
@@ -240,7 +246,8 @@ def merge_segments(scenario: Scenario, rows: Sequence[Row]) -> Row:
         "time_h": rows[0]["time_h"],
         "duration_h": scenario.step_h,
         "guaranteed": bool(table["guaranteed"].all()),
-        **{name: table[name].min() for name in ("min_voltage_pu", "margin_mw", "fuel_left_l")},
+        **{name: table[name].min() for name in ("min_voltage_pu", "fuel_left_l")},
+        margin_column(settings): table[margin_column(settings)].min(),
         **{name: table[name].sum(skipna=False) for name in summed},
         **{name: table[name].max() for name in highest},
         **{f"{b.name}_mwh": rows[-1][f"{b.name}_mwh"] for b in settings.battery},

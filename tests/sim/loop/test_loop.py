@@ -211,3 +211,11 @@ def test_an_error_in_a_process_comes_out_unchanged():
     with pytest.raises(FileNotFoundError) as raised:
         simulate(small(), on_period=fail)
     assert raised.value is error
+
+
+def test_a_device_named_margin_keeps_its_column():
+    changes = {"time.duration_hours": 1}
+    usual = simulate(small(changes)).periods
+    named = simulate(small(changes, battery=[BATTERY | {"name": "margin"}])).periods
+    assert named.margin_mw[0] == usual.bess_mw[0]
+    assert named.islanding_margin_mw[0] == usual.margin_mw[0] > 0
