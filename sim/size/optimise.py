@@ -25,7 +25,7 @@ MARGIN = 0.002
 """Added to each size, so that the rolling plans are not solved on a knife's edge."""
 _ROUGH_DAYS, _COMMITTED_DAYS = 8, 24
 _MOST_COLUMNS = 300_000
-_WEEKS_FROM_DAYS = 70
+_WEEKS_FROM_DAYS = 42
 _MOST_STEPS, _MOST_ADDITIONS, _DAYS_ADDED, _DAYS_CHECKED = 5, 6, 3, 30
 _SETTLED = 0.02
 _LEAST_REFERENCE, _NOTHING = 0.02, 5e-4
@@ -70,7 +70,10 @@ class Optimiser:
                 return None
             sizes = rough.design.sizes
             many = self._many_days(sizes, hard)
-            best = rough if many == few else self.settle(sizes, many, most_steps=2, within=0.25)
+            # Without these two, the model is all but linear in the sizes.
+            settings = self.space.base.settings
+            steps = 2 if settings.scheduler.critical_hours or settings.diesel else 1
+            best = rough if many == few else self.settle(sizes, many, steps, within=0.25)
             failing = self._failing_days((best or rough).design, many if best else few, pool)
             found = replace(best or rough, neighbours=rough.neighbours)
             if not failing:
@@ -163,7 +166,7 @@ class Optimiser:
         # A feeder fills the matrix, and so do the cones of the forecast errors.
         effort = program.width * (1 + scenario.feeder.nodes // 8)
         room = _MOST_COLUMNS // (
-            effort * (3 if scenario.settings.scheduler.security != "none" else 1)
+            effort * (2 if scenario.settings.scheduler.security != "none" else 1)
         )
         if program.has_choices:
             return choose(scenario, outline, 1, max(min(room, _COMMITTED_DAYS), _ROUGH_DAYS), hard)

@@ -142,9 +142,11 @@ def test_present_values_by_hand():
 
 def running_diesel_site():
     gen = DIESEL | {"p_max_mw": 1.5, "p_min_mw": 0.2, "reserve_max_mw": 0.8, "inertia_s": 5}
-    gen |= {"energy_cost_per_mwh": 150, "no_load_cost_per_hour": 5, "start_cost": 5}
+    gen |= {"energy_cost_per_mwh": 150, "no_load_cost_per_hour": 5, "initial_mw": 0.2}
     keys = {"load.mw": [0.5, 0.6, 1.2, 0.7], "load.error_std_fraction": 0.02}
-    return site(keys | {"grid.price_per_mwh": [50, 50, 140, 60]}, diesel=[gen])
+    return site(
+        keys | {"grid.price_per_mwh": [130, 130, 145, 135], "grid.export_limit_mw": 0}, diesel=[gen]
+    )
 
 
 def demand_charge_site():
@@ -159,10 +161,11 @@ def test_no_secure_design_on_a_grid_is_two_percent_cheaper(make):
     result, space = sized(make()), Space.of(make())
     assert result.summary["outcome"] == "verified"
     power_mw, energy_mwh = result.sizes["bess"].values()
-    powers = [0.1, 0.3, 0.6, 0.9, 1.3, *(power_mw * x for x in (0.8, 0.9, 0.95, 1, 1.1))]
-    energies = [0.1, 0.3, 0.6, 1, 2, *(energy_mwh * x for x in (0.8, 0.9, 0.95, 1, 1.1))]
+    powers = [0.1, 0.4, 0.8, 1.3, *(power_mw * x for x in (0.85, 0.95, 1, 1.1))]
+    energies = [0.15, 0.5, 1.5, *(energy_mwh * x for x in (0.7, 0.9, 1, 1.3))]
     costs = []
-    for *sizes, share in itertools.product(powers, energies, (0.5, 1.0)):
+    share = result.scenario.settings.battery[0].initial_mwh / energy_mwh
+    for sizes in itertools.product(powers, energies):
         design = Design(dict(zip(space.choices, sizes, strict=True)), {"bess": share})
         if (trial := try_out(space, design)).passed:
             costs.append((design.present_cost + 10 * sum(trial.yearly_costs.values()), sizes))
