@@ -75,12 +75,21 @@ def forecast_errors(results: Results) -> Section:
         f"The scheduler guards against {METHODS.get(method, method)}, with the errors' mean and "
         f"covariance {MOMENTS.get(moments, moments)}. "
     )
+    if meters := found.get("forecast_from_past"):
+        text += f"Forecast from its own meter's past: {', '.join(meters)}. "
     if found.get("replayed"):
         text += "The plant replayed the measured series."
     elif results.kind != "schedule":
         drawn = found.get("distribution", "")
         text += f"The plant drew {DISTRIBUTIONS.get(drawn, drawn)} errors."
-    facts = Facts([("Radius", _radius(found)), ("Coverage", _coverage(found))])
+    margin = found.get("pooled_margin") if results.kind != "schedule" else None
+    pooled = (
+        f"The past supports a margin of {margin:.2f} standard deviations on the errors' total. "
+        "The plans kept that wherever the radius would have asked for more."
+        if margin
+        else ""
+    )
+    facts = Facts([("Radius", _radius(found)), ("Coverage", _coverage(found)), ("Margin", pooled)])
     caption = "Past days, each predicted from the days before it."
     figure = Figure(figures.radius_coverage, "Coverage against radius", caption)
     return Section("Forecast errors", [text, facts, figure])

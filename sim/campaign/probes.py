@@ -74,7 +74,7 @@ class Probes:
             "event_id": np.array([f"{stem}{draw}" for draw in draws], dtype=object),
             "run": np.full(chunk.count, self.run),
             "period": np.full(chunk.count, chunk.period),
-            "time_h": chunk.period * scenario.step_h + self.instants.elapsed_h,
+            "time_h": np.full(chunk.count, chunk.period * scenario.step_h),
             "kind": np.array(["probe"], dtype=object).repeat(chunk.count),
             **measure(scenario, plan, outcome, elapsed_h=self.instants.elapsed_h),
         }

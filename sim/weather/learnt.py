@@ -83,9 +83,10 @@ class LearntErrors:
         return self._radii[start]
 
     def pooled_margin(self, period: int) -> float:
-        """Infinite unless the radius is `auto`, and its method one that history may choose for."""
+        """Infinite unless `secure` leaves the choice of its Wasserstein radius to history."""
         keys, start = self._keys, period - period % self._forecaster.day
-        if keys.radius != "auto" or keys.method != "elliptical-wasserstein":
+        secure = self._scenario.settings.scheduler.formulation == "secure"
+        if not secure or keys.radius != "auto" or keys.method != "elliptical-wasserstein":
             return np.inf
         if start not in self._margins:
             trials = self._forecaster.trials_before(start)
