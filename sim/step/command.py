@@ -14,6 +14,9 @@ from typing import Any
 from sim.commands import cli
 from sim.step.api import MAX_AGE_S, plan_step
 
+_PROCESS_S = 0.75
+"""Kept back from a deadline for Python's own start and exit."""
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     started = time.monotonic()
@@ -40,7 +43,10 @@ def _command(args: argparse.Namespace, started: float) -> int:
     state = _standard_input() if args.state == "-" else args.state
     from sim.step.deadline import solver_is_running
 
-    left_s = None if args.deadline is None else max(started + args.deadline - time.monotonic(), 0)
+    left_s = None
+    if args.deadline is not None:
+        usable_s = args.deadline - min(_PROCESS_S, args.deadline / 4)
+        left_s = max(started + usable_s - time.monotonic(), 0)
     answer = plan_step(scenario, state, deadline_s=left_s, live=args.live, max_age_s=args.max_age)
     for note in answer["notes"]:
         cli.warn(note)
