@@ -48,5 +48,9 @@ def _map_text(frame: pd.DataFrame, change: Callable[[object], object]) -> pd.Dat
     frame = frame.rename(columns=change)
     for position, dtype in enumerate(frame.dtypes):
         if dtype.kind == "O":
-            frame.isetitem(position, frame.iloc[:, position].astype(object).map(change))
+            cells = frame.iloc[:, position].astype(object)
+            # Few texts need changing, and a long table repeats the same few.
+            texts = {cell for cell in cells.tolist() if isinstance(cell, str)}
+            changes = any(change(text) != text for text in texts)
+            frame.isetitem(position, cells.map(change) if changes else cells.infer_objects())
     return frame

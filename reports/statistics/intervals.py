@@ -9,6 +9,7 @@ Shares are computed from *counts*: a table with a row per run and period, and th
 """
 
 from dataclasses import asdict, dataclass, fields
+from itertools import pairwise
 from typing import Any, Literal
 
 import numpy as np
@@ -159,13 +160,18 @@ def rates_by_period(
     matrix = _matrix(counts)
     matrix = matrix[:, np.argsort(matrix[1], kind="stable")]
     periods, starts = np.unique(matrix[1], return_index=True)
-    parts = np.split(matrix, starts[1:], axis=1) if len(periods) else []
-    tested = max(sum(part[2].any() for part in parts), 1) if together else 1
+    tested = max(len(np.unique(matrix[1, matrix[2] > 0])), 1) if together else 1
     each = 1 - (1 - confidence) / tested
-    rates = [
-        _rate(part, design, each, _tail(part, design, each, open_ended), given_states)
-        for part in parts
-    ]
+    # One period's rate does not depend on which period it is, and a year has few distinct counts.
+    matrix[1] = 0
+    known: dict[bytes, Rate] = {}
+    rates = []
+    for start, stop in pairwise([*starts.tolist(), matrix.shape[1]]):
+        part = matrix[:, start:stop]
+        if (key := part.tobytes()) not in known:
+            tail = _tail(part, design, each, open_ended)
+            known[key] = _rate(part, design, each, tail, given_states)
+        rates.append(known[key])
     columns = {field.name: [getattr(r, field.name) for r in rates] for field in fields(Rate)}
     return pd.DataFrame({"period": periods, **columns, "share": np.array(columns["share"], float)})
 
