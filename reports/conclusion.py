@@ -118,7 +118,8 @@ def _promise(results: Results) -> Conclusion:
         text = f"the site rides through the loss of the grid, but {some} had no guarantee"
         return Conclusion("unsure", "Partly guaranteed", f"{text}, during or after an outage")
     text = "the frequency stays within its limits if the grid drops at any moment"
-    return Conclusion("good", "Holds", f"{text}, at a risk of at most {risk}")
+    scope = ", on average over the measured hours" * (summary.get("verdict_scope") == "hours")
+    return Conclusion("good", "Holds", f"{text}, at a risk of at most {risk}{scope}")
 
 
 def _no_plan(results: Results) -> str:
