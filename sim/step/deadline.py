@@ -78,10 +78,12 @@ def _solve(
         left_s = np.inf if deadline is None else _SEARCH_SHARE * (deadline - time.monotonic())
         scheduler = Scheduler(_with_time_limit(scenario, left_s))
         plan = scheduler.plan(now, window)
+        # After its first period, a run takes the losses' tangents from its last plan. A step has
+        # only its own first answer to take them from.
         lossy = scenario.feeder.nodes > 1 and scenario.settings.scheduler.formulation == "secure"
-        if not lossy or plan.solve.status != "optimal" or plan.solve.seconds > _QUICK * left_s:
+        quick = plan.solve.status == "optimal" and plan.solve.seconds <= _QUICK * left_s
+        if not (lossy and quick and window.first_period):
             return plan
-        # A run takes its losses' tangents from its last plan. A step has only its first answer.
         again = scheduler.plan(now, window)
         return (
             again
