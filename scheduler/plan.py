@@ -85,8 +85,10 @@ class Solve:
     cost: float
     """Worst-case expected cost of the window, without the price of slack; NaN for a fallback."""
     bound: float
-    """A lower bound on the cost of the model with every limit hard; NaN when there is none."""
+    """No plan costs less that keeps every limit, and every preference that this one keeps. NaN
+    when there is none; see `Scheduler.plan`."""
     gap: float
+    """That of the search, on the cost together with the penalties for missed preferences."""
     seconds: float
     """Building the model included."""
     timed_out: bool

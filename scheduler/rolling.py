@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from scenarios.scenario import Scenario
+from scheduler.cost_bound import cost_bound
 from scheduler.fallback import hold, rest_of
 from scheduler.horizon import rationed, without_unavailable
 from scheduler.inputs import Forecast, State
@@ -43,10 +44,13 @@ class Scheduler:
         self._warm: WarmStart | None = None
         self._last_plan: Plan | None = None
 
-    def plan(self, state: State, forecast: Forecast, *, relax: bool = True) -> Plan:
+    def plan(
+        self, state: State, forecast: Forecast, *, relax: bool = True, bound: bool = False
+    ) -> Plan:
         """Always gives a plan. `plan.guaranteed` says in which periods it can be trusted.
 
-        Without `relax`, a window that cannot keep every limit goes straight to a fallback.
+        Without `relax`, a window that cannot keep every limit goes straight to a fallback. With
+        `bound`, a second search is made where the first gives no bound on the cost alone.
         """
         started = time.monotonic()
         settings = self._scenario.settings
@@ -71,6 +75,10 @@ class Scheduler:
             plan = self._last_plan = read_plan(
                 window, outcome.solution, _report(window, outcome, solve)
             )
+            if plan.solve.source == "solved":
+                search = self._search(window, deadline) if bound else None
+                solve = replace(plan.solve, bound=cost_bound(window, outcome, search))
+                plan = replace(plan, solve=solve)
         return replace(plan, solve=replace(plan.solve, seconds=time.monotonic() - started))
 
     def _solve(
@@ -79,7 +87,7 @@ class Scheduler:
         model = build_model(self._scenario, forecast, state, relaxation, limits_first_step=False)
         warm = self._warm
         window = warm.window_for(model) if warm else Window(model)
-        search = Search(window.program, window.add_violated_rows, self._master, deadline)
+        search = self._search(window, deadline)
         outcome = solve_window(window, search, warm.binaries_for(window) if warm else None)
         if outcome.solution is not None:
             solution = without_noise(window, search, outcome.solution)
@@ -91,9 +99,12 @@ class Scheduler:
     def _first_can_hold(self, state: State, forecast: Forecast, deadline: float) -> bool:
         """A whole window can take far longer to show that it cannot."""
         window = Window(build_model(self._scenario, forecast.first(1), state))
-        search = Search(window.program, window.add_violated_rows, self._master, deadline)
+        search = self._search(window, deadline)
         outcome = solve_window(window, search, None)
         return outcome.solution is not None or outcome.ending != "finished"
+
+    def _search(self, window: Window, deadline: float) -> Search:
+        return Search(window.program, window.add_violated_rows, self._master, deadline)
 
     def _fall_back(self, state: State, forecast: Forecast, solve: Solve) -> Plan:
         earlier = self._last_plan and rest_of(
@@ -103,7 +114,7 @@ class Scheduler:
 
 
 def _report(window: Window, outcome: Outcome, unsolved: Solve) -> Solve:
-    """A relaxed plan that needs no slack is a plan of the hard model, and its bound a bound."""
+    """A relaxed plan that needs no slack is a plan of the hard model."""
     assert outcome.solution is not None
     cost = float(period_costs(window.model).sum())
     gap = relative_gap(outcome.solution.objective, outcome.bound)
@@ -111,6 +122,4 @@ def _report(window: Window, outcome: Outcome, unsolved: Solve) -> Solve:
     solve = replace(unsolved, cost=cost, gap=gap if proven else np.nan)
     if window.model.relaxation is not None and read_shortfalls(window):
         return replace(solve, source="relaxed")
-    unpaid = outcome.solution.objective - cost
-    bound = min(outcome.bound - unpaid, cost) if proven else np.nan
-    return replace(solve, status=_WITH_PLAN[outcome.ending], source="solved", bound=bound)
+    return replace(solve, status=_WITH_PLAN[outcome.ending], source="solved")

@@ -1,5 +1,7 @@
 """Solves one window, moving the feeder's tangents until the plan holds on the AC equations."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from scheduler.solvers.cone import ConeSolution
@@ -28,6 +30,9 @@ def solve_window(window: Window, search: Search, guess: np.ndarray | None) -> Ou
     for searches in range(1, _MOST_SEARCHES + 1):
         outcome = search.close_gap(best, bound, window.model.settings.scheduler.gap)
         found = outcome.solution
+        if found is None and outcome.ending != "finished":
+            # With every diesel running, a plan is dear but likely to keep the guarantee.
+            return replace(outcome, solution=_settled(window, search, window.program.upper, 0))
         if found is None or searches == _MOST_SEARCHES or window.holds_on_ac(found.x):
             break
         best, bound = _mended(window, search, outcome, may_move=searches <= _MOST_TANGENTS)

@@ -45,7 +45,7 @@ def plan_schedule(
 
     weather = make_weather(scenario)
     scheduler = Scheduler(calibrate.for_scheduler(scenario))
-    plan = scheduler.plan(initial_state(scenario), weather.forecast(0))
+    plan = scheduler.plan(initial_state(scenario), weather.forecast(0), bound=True)
     tables = _tables(scenario, plan)
     summary = plain(
         summary_header(scenario, "schedule")
@@ -98,7 +98,8 @@ def _totals(plan: "Plan", periods: "pd.DataFrame") -> dict[str, Any]:
         "plan_source": solve.source,
         "cost": solve.cost if solved else None,
         "bound": solve.bound,
-        "gap": solve.gap if solved else None,
+        "gap": (solve.cost - solve.bound) / max(abs(solve.cost), 1.0) if solved else None,
+        "search_gap": solve.gap,
         "planned_cost": solve.cost,
         "solve_seconds": solve.seconds,
         "timed_out_windows": int(solve.timed_out),

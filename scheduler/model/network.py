@@ -35,10 +35,20 @@ def add_power_balance(model: ScheduleModel, controls: Controls, feeder: LinearFe
     residual = model.spread.errors == len(model.settings.renewable) + 1
     slope = controls.slope_of(feeder.flow_mw, ROOT) + np.tile(residual, (model.periods, 1))
     model.require("balance", model.variables["import_mw"] == controls.mean_of(feeder.flow_mw, ROOT))
-    model.require("balance.errors", model.variables["import_per_error"] == slope)
+    missed = model.variables["import_per_error"] - slope
+    model.require("balance.errors", missed @ _differences(model.spread.signals) == 0)
     if model.secure:
         flow_mvar = controls.mean_of(feeder.flow_mvar, ROOT)
         model.require("balance.reactive", model.variables["import_mvar"] == flow_mvar)
+
+
+def _differences(signals: np.ndarray) -> np.ndarray:
+    """[error, error]: takes the first error of each signal from the others. The recourse cancels
+    there, which leaves one dense row where there would be one for every site."""
+    first = signals.argmax(axis=1)[signals.argmax(axis=0)]
+    differences = np.eye(len(first))
+    differences[first, np.arange(len(first))] -= first != np.arange(len(first))
+    return differences
 
 
 def add_reactive_participation(

@@ -134,12 +134,17 @@ def window_peaks(model: ScheduleModel) -> Iterator[Peak]:
 
 def monthly_costs(model: ScheduleModel) -> np.ndarray:
     """What the solved plan adds to the demand and fixed charges in each period, at full price."""
-    tariff, costs = model.scenario.tariff, np.zeros(model.periods)
+    costs = fixed_costs(model)
     for peak in window_peaks(model):
         import_mw = model.variables["import_mw"].value[peak.periods]
         costs[peak.periods] += peak.rate_per_mw * np.diff(
             np.maximum.accumulate([peak.so_far_mw, *import_mw])
         )
+    return costs
+
+
+def fixed_costs(model: ScheduleModel) -> np.ndarray:
+    tariff, costs = model.scenario.tariff, np.zeros(model.periods)
     if tariff.charges.fixed.per_month or tariff.charges.fixed.per_day:
         months = tariff.calendar.months(model.forecast.first_period + np.arange(model.periods))
         for month in np.unique(months).tolist():

@@ -33,8 +33,8 @@ Master = Callable[[Program, float], Proposer]
 
 
 def relative_gap(objective: float, bound: float) -> float:
-    """Absolute for a cost under 1, which may be zero."""
-    return max(0.0, objective - bound) / max(abs(objective), 1.0)
+    """Absolute for a cost under 1, which may be zero. A wrong bound would make it negative."""
+    return (objective - bound) / max(abs(objective), 1.0)
 
 
 def cutoff_below(objective: float, gap: float) -> float:

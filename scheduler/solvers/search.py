@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from scheduler.program import Program
+from scheduler.program import Hint, Program
 from scheduler.solvers.cone import ConeSolution, solve_cone, unroundable
 from scheduler.solvers.cuts import separating
 from scheduler.solvers.master import ROUGH_GAP, Ending, Master, cutoff_below
@@ -36,8 +36,10 @@ class Search:
     deadline: float
 
     def relax(self) -> ConeSolution:
-        """The continuous relaxation."""
-        return self._solve_whole(None)
+        """The continuous relaxation, of the rows that have been written so far."""
+        solution = solve_cone(self.program, None, self.seconds_left())
+        self.program.lessons["relaxation"] = self._hint_of(solution)
+        return solution
 
     def sketch(self) -> np.ndarray | None:
         """A quick point, which is not proven and need not be feasible."""
@@ -89,21 +91,18 @@ class Search:
         duals = separating(program.cones, x, 1e-7 * program.unit)
         program.hints.append(program.hint(np.pad(duals, (len(program.rows()) - len(duals), 0))))
 
-    def _solve_whole(self, binaries: np.ndarray | None) -> ConeSolution:
+    def _solve_whole(self, binaries: np.ndarray) -> ConeSolution:
         while True:
             # A choice of binaries that came just in time still gets its plan.
-            seconds = self.seconds_left() if binaries is None else np.inf
-            solution = solve_cone(self.program, binaries, seconds)
-            hint = self.program.hint(np.concatenate(list(solution.duals.values())))
-            if binaries is None:
-                self.program.lessons["relaxation"] = hint
-            else:
-                self.program.hints.append(hint)
-            if solution.outcome != "solved":
+            solution = solve_cone(self.program, binaries, np.inf)
+            self.program.hints.append(self._hint_of(solution))
+            if solution.outcome != "solved" or not self.add_violated_rows(solution.x):
                 return solution
+
+    def _hint_of(self, solution: ConeSolution) -> Hint:
+        if solution.outcome == "solved":
             self.program.last_solved = solution.x
-            if not self.add_violated_rows(solution.x):
-                return solution
+        return self.program.hint(np.concatenate(list(solution.duals.values())))
 
     def seconds_left(self) -> float:
         """Never negative, which SCIP and Gurobi refuse as a time limit."""
