@@ -1,5 +1,6 @@
 """How one cold `secure33` window grows with ten times the buses or devices, and with 96 periods."""
 
+import argparse
 from dataclasses import fields, replace
 
 import numpy as np
@@ -67,19 +68,22 @@ def _part(scenario: Scenario, whole: dict, index: int) -> dict:
 
 
 def main() -> None:
-    base = load_scenario("secure33")
-    cases = {
-        "33 buses, 7 devices, 24 periods": base,
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=("buses", "devices", "periods"), default="")
+    only, base = parser.parse_args().only, load_scenario("secure33")
+    grown = {
         "321 buses": more_buses(base),
         "70 devices": more_devices(base),
         "96 periods": override(base, {"time.step_minutes": 15}),
     }
+    cases = {"33 buses, 7 devices, 24 periods": base}
+    cases |= {label: scenario for label, scenario in grown.items() if label.endswith(only)}
     print("| Case | Seconds | Ratio | Status | Gap | Peak MB |\n|---|---|---|---|---|---|")
     base_s = None
     for label, scenario in cases.items():
         solve, peak_mb = isolated(cold_window, scenario)
         base_s = base_s or solve.seconds
-        figures = f"{solve.seconds:.1f} | {solve.seconds / base_s:.1f} | {solve.status}"
+        figures = f"{solve.seconds:.2f} | {solve.seconds / base_s:.1f} | {solve.status}"
         print(f"| {label} | {figures} | {solve.gap:.2%} | {peak_mb:.0f} |", flush=True)
 
 

@@ -3,7 +3,7 @@
 It gets the same devices, forecasts, horizon and gap on one bus, and has no reserves, frequency
 limits, network or uncertainty. The network is described once, off the clock, as a user would. Each
 window then costs what `optimize_with_rolling_horizon` spends on one: a call of `optimize`, with
-linopy's direct interface to HiGHS, which is its fastest.
+its default interface to the solver.
 """
 
 import logging
@@ -39,7 +39,6 @@ def solve(network: pypsa.Network, scenario: Scenario) -> float:
         status, condition = network.optimize(
             solver_name="highs",
             solver_options=options | {"output_flag": False},
-            io_api="direct",
             include_objective_constant=False,
         )
     if status != "ok":

@@ -57,10 +57,11 @@ class ControlledFeeder:
         self.mvar_per_control = mvar_per_control
         # Like controls at one node share their work, and get the very same coefficients.
         injections = np.vstack([mw_per_control, mvar_per_control])
-        _, self._distinct, self._like = np.unique(
+        _, self.distinct, self.like = np.unique(
             injections, axis=1, return_index=True, return_inverse=True
         )
-        reach = np.abs(injections[:, self._distinct]).sum(axis=0)
+        """One control of each kind, and the place among those of every control's kind."""
+        reach = np.abs(injections[:, self.distinct]).sum(axis=0)
         self._nudge = _NUDGE / np.where(reach > 0, reach, 1)
         self._last: LinearFeeder | None = None
 
@@ -92,8 +93,8 @@ class ControlledFeeder:
 
     def _tangent_at(self, point: np.ndarray) -> LinearFeeder:
         periods, controls = point.shape
-        nudges = np.zeros((1 + len(self._distinct), controls))
-        nudges[1 + np.arange(len(self._distinct)), self._distinct] = self._nudge
+        nudges = np.zeros((1 + len(self.distinct), controls))
+        nudges[1 + np.arange(len(self.distinct)), self.distinct] = self._nudge
         batch = (point[:, None, :] + nudges).reshape(-1, controls).T
         solved = self._solve(batch, losses=True).reshape(3, -1, periods, len(nudges))
         collapsed = ~np.isfinite(solved).all(axis=(0, 1, 3))
@@ -104,7 +105,7 @@ class ControlledFeeder:
         tangents = []
         for each in solved.transpose(0, 2, 1, 3):
             gradient = (each[:, :, 1:] - each[:, :, :1]) / self._nudge
-            gradient = gradient[:, :, self._like]
+            gradient = gradient[:, :, self.like]
             gradient[np.abs(gradient) < 1e-6] = 0
             offset = each[:, :, 0] - np.einsum("tnm,tm->tn", gradient, point)
             tangents.append(Tangent(offset, gradient))
@@ -120,9 +121,9 @@ class ControlledFeeder:
         weight = np.sqrt(self.lossy * self.feeder.resistance_pu.clip(0))
         weight /= self.feeder.voltage_min_pu.clip(0.8)
         flows = [weight[:, None] * flow.gradient[0] for flow in (linear.flow_mw, linear.flow_mvar)]
-        root, order = linalg.qr(np.vstack(flows)[:, self._distinct], mode="r", pivoting=True)
+        root, order = linalg.qr(np.vstack(flows)[:, self.distinct], mode="r", pivoting=True)
         root[np.abs(root) < 1e-7 * np.abs(root).max()] = 0
-        return root[root.any(axis=1)][:, order.argsort()[self._like]]
+        return root[root.any(axis=1)][:, order.argsort()[self.like]]
 
     def _solve(self, controls: np.ndarray, *, losses: bool) -> np.ndarray:
         """Sending-end MW and Mvar, and squared voltage, as [3, node, case]; NaN on collapse."""

@@ -12,6 +12,7 @@ from scheduler.window import Window
 _MOST_TANGENTS = 2
 _MOST_TIGHTENINGS = 4
 _MOST_SEARCHES = 8
+_MANY_DIESELS = 12
 _TRACE = 3e-4
 _MOST_REGRET = 3e-3
 _SMALL_EXCESS = 6.0
@@ -56,16 +57,22 @@ def without_noise(window: Window, search: Search, solution: ConeSolution) -> Con
 
 def _first_guess(window: Window, search: Search) -> ConeSolution | None:
     """A rough commitment puts the tangents near their final place, before any bound is proven."""
+    program, relaxed = window.program, None
     # The relaxation's duals stand in for the last window's. Among like units they take too long.
-    program = window.program
-    if not (program.lessons or program.likeness) and search.relax().outcome == "infeasible":
+    if not (program.lessons or program.likeness):
+        relaxed = search.relax()
+        if relaxed.outcome == "infeasible":
+            return None
+    if not (window.model.secure and window.controls.feeder.lossy):
         return None
-    rough = search.sketch() if window.model.secure and window.controls.feeder.lossy else None
+    # Among many diesels, a fraction of one hardly moves the flows.
+    near = relaxed if len(window.model.settings.diesel) > _MANY_DIESELS else None
+    rough = near.x if near and near.outcome == "solved" else search.sketch()
     if rough is None:
         return None
     program.load(rough)
     window.relinearise()
-    return _settled(window, search, rough)
+    return None if near else _settled(window, search, rough)
 
 
 def _mended(

@@ -11,6 +11,7 @@ from scheduler.model.controls import Controls
 from scheduler.model.core import Affine, ScheduleModel, flat
 from scheduler.model.penalties import hard_limit_price
 
+_MANY_AT_A_NODE = 2
 ROOT = np.array([0])
 LIMITS = ("voltage_min", "voltage_max", "apparent_power")
 
@@ -71,8 +72,16 @@ def add_loss_curvature(
     root = controls.feeder.loss_curvature
     if not len(root):
         return
-    moved = controls.weighted(np.broadcast_to(root, (model.periods, *root.shape)))
-    moved = cp.reshape(moved, (model.periods, -1), order="C") - feeder.point @ root.T
+    distinct, like = controls.feeder.distinct, controls.feeder.like
+    members = 1.0 * (like == np.arange(len(distinct))[:, None])
+    injected = controls.weighted(np.broadcast_to(members, (model.periods, *members.shape)))
+    injected = cp.reshape(injected, (model.periods, -1), order="C")
+    if len(like) > _MANY_AT_A_NODE * len(distinct):
+        # With their sums as variables, the cone's rows are no longer dense in the devices.
+        sums = model.variable("loss.injection", injected.shape, -np.inf)
+        model.require("loss.injection", sums == injected)
+        injected = sums
+    moved = injected @ root[:, distinct].T - feeder.point @ root.T
     # ‖moved‖² ≤ curvature as a rotated cone, whose other side is of the size of a typical loss.
     typical = np.sqrt(2e-3 * model.size_mw)
     scaled = model.variables["loss.curvature_mw"] / typical

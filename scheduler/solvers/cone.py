@@ -11,8 +11,6 @@ from scheduler.program import FEASIBILITY_TOLERANCE, PARTS, Program, Rows
 from scheduler.solvers.presolve import Reduced, presolve
 
 _GAP = 1e-7
-_MANY_COLUMNS = 8000
-"""From here on, a program can be dense enough for a supernodal factorisation to be faster."""
 _CAUTIOUS_COST = 1000.0
 """Large penalties can stall a solve, so the second try scales the largest down to this."""
 _OUTCOMES: dict[str, Literal["solved", "infeasible", "time_limit"]] = {
@@ -47,12 +45,12 @@ def solve_cone(program: Program, fixed: np.ndarray | None, seconds: float) -> Co
     if reduced is None:
         duals = {part: np.zeros(len(program.rows(part))) for part in PARTS}
         return ConeSolution("infeasible", np.zeros(program.width), np.inf, duals)
-    solution = _solve(program, reduced, _settings(seconds, len(reduced.columns), cautious=False))
+    solution = _solve(program, reduced, _settings(seconds, cautious=False))
     if solution.outcome == "failed":
         solution = _solve(
             program,
             reduced,
-            _settings(seconds, len(reduced.columns), cautious=True),
+            _settings(seconds, cautious=True),
             _CAUTIOUS_COST,
         )
     return (
@@ -114,11 +112,11 @@ def _bounds_as_rows(lower: np.ndarray, upper: np.ndarray) -> Rows:
     return Rows(sparse.csr_array(entries, (len(finite), len(lower))), limits[finite])
 
 
-def _settings(seconds: float, columns: int, *, cautious: bool) -> clarabel.DefaultSettings:
+def _settings(seconds: float, *, cautious: bool) -> clarabel.DefaultSettings:
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.time_limit = seconds
-    settings.direct_solve_method = "auto" if columns >= _MANY_COLUMNS else "qdldl"
+    settings.direct_solve_method = "qdldl"
     settings.max_threads = 1  # more are up to four times slower here
     settings.tol_gap_rel = settings.tol_gap_abs = _GAP
     if cautious:

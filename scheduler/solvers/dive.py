@@ -10,6 +10,8 @@ from scheduler.solvers.integers import WHOLE, Bounds, Integers
 from scheduler.solvers.linear import Relaxation, Vertex
 
 _DOWN_UNDER = 0.25
+_SMALL_RISE = 1e-3
+"""Of the value: a rounding that costs less is taken without trying the other."""
 
 
 def dive(
@@ -22,12 +24,15 @@ def dive(
             if vertex.x is None or not integers.fractional(vertex.x).any():
                 break
         relaxation.cut_off(vertex.x)
-        start, vertex, within = vertex.x, Vertex(np.inf, None), bounds
-        for alternatives in _roundings(integers, start, within):
+        roundings = _roundings(integers, vertex.x, bounds)
+        content, vertex = vertex.value + _SMALL_RISE * abs(vertex.value), Vertex(np.inf, None)
+        for alternatives in roundings:
             for rounded in filter(None, alternatives):
                 relaxation.restrict(integers.columns, *rounded)
                 if (tried := relaxation.solve()).value < vertex.value:
                     vertex, bounds = tried, rounded
+                if vertex.value <= content:
+                    break
             if vertex.x is not None:
                 break
     return vertex
@@ -36,8 +41,8 @@ def dive(
 def _roundings(integers: Integers, x: np.ndarray, bounds: Bounds) -> Iterator[list[Bounds | None]]:
     """Groups of bounds to compare: the clearer half of the columns, and failing that ever fewer."""
     values, fractional = x[integers.columns], integers.fractional(x)
-    rank = np.where(integers.rank == RANKS["total"], -np.inf, integers.rank)
-    eligible = np.flatnonzero(fractional & (rank == rank[fractional].max()))
+    binary = fractional & (integers.rank <= RANKS["binary"])
+    eligible = np.flatnonzero(binary if binary.any() else fractional)
     fraction = values[eligible] % 1
     order = np.minimum(fraction / _DOWN_UNDER, (1 - fraction) / (1 - _DOWN_UNDER)).argsort()
 

@@ -38,5 +38,5 @@ def relative_gap(objective: float, bound: float) -> float:
 
 
 def cutoff_below(objective: float, gap: float) -> float:
-    """If nothing costs less than this, the objective is within the gap."""
-    return objective - 0.999 * max(gap * max(abs(objective), 1.0), _COST_NOISE)
+    """If nothing costs less than this, the objective is within the gap, with a little to spare."""
+    return objective - 0.98 * max(gap * max(abs(objective), 1.0), _COST_NOISE)

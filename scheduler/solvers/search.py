@@ -17,6 +17,8 @@ from scheduler.solvers.master import ROUGH_GAP, Ending, Master, cutoff_below
 
 _LEAST_GAP = 1e-6
 _MOST_REPEATS = 8
+_CERTIFICATE_NOISE = 1e-4
+"""A proof of infeasibility has a trace on every row, and would bring them all in."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,9 +102,12 @@ class Search:
                 return solution
 
     def _hint_of(self, solution: ConeSolution) -> Hint:
+        duals = np.concatenate(list(solution.duals.values()))
         if solution.outcome == "solved":
             self.program.last_solved = solution.x
-        return self.program.hint(np.concatenate(list(solution.duals.values())))
+        else:
+            duals[np.abs(duals) < _CERTIFICATE_NOISE * np.abs(duals).max(initial=0)] = 0
+        return self.program.hint(duals)
 
     def seconds_left(self) -> float:
         """Never negative, which SCIP and Gurobi refuse as a time limit."""
