@@ -256,3 +256,34 @@ def test_a_unit_that_is_off_line_in_one_event_gives_nothing_there():
     response = respond(system, events)
     assert response.rocof_hz_per_s[:, 0] == pytest.approx([-0.2, -0.4])
     assert response.blackout.tolist() == [False, True] and not response.tripped.any()
+
+
+def test_load_that_trips_takes_its_damping_along_and_cannot_be_shed_again():
+    # Of 2 MW, 0.5 MW trips and a tenth of the other 1.5 MW is shed. That leaves 0.9 − 0.65 MW
+    # for 0.5 MW/Hz of droop, and for the damping of the 1.35 MW that are still connected.
+    stage = SheddingStage(under_hz=49.8, delay_s=0.05, share=0.1)
+    system = system_of(DIESEL, damping_per_hz=0.1, shedding=[stage])
+    response = respond(system, events_of(system, 0.9, tripping_mw=0.5))
+    assert response.shed_mw[0] == pytest.approx(0.15)
+    assert response.settling_hz[0] == pytest.approx(-0.25 / 0.635, abs=1e-4)
+    assert response.settled_mw[0, 0] == pytest.approx(0.5 + 0.5 * 0.25 / 0.635, abs=1e-4)
+
+
+def test_the_nadir_is_found_between_two_steps():
+    # 2H f' = p − loss and T p' = −K f − p, with poles at −σ ± jω. The slope is first zero where
+    # tan ωt = −ω/σ, and the overshoot is e^(−σt)·√(K·T/2H) of the settling deviation.
+    inertia, gain, lag_s, loss_mw = 0.25, 0.8, 0.6, 0.2
+    sigma = 1 / (2 * lag_s)
+    omega = np.sqrt(gain / (2 * inertia * lag_s) - sigma**2)
+    time_s = (np.pi - np.arctan(omega / sigma)) / omega
+    overshoot = np.exp(-sigma * time_s) * np.sqrt(gain * lag_s / (2 * inertia))
+    system = system_of(Unit(gain, gain, lag_s=lag_s, physical_mws_per_hz=inertia, forms_grid=True))
+    response = respond(system, events_of(system, loss_mw))
+    assert response.deviation_hz[0] == pytest.approx(-loss_mw / gain * (1 + overshoot), abs=1e-5)
+    assert response.deviation_time_s[0] == pytest.approx(time_s, abs=1e-3)
+
+
+def test_the_trace_of_an_event_that_loses_nothing_is_flat_to_the_end():
+    system = system_of(DIESEL)
+    time_s, deviation_hz = trace(system, events_of(system, 0.0))
+    assert time_s[0] == 0 < time_s[-1] and not deviation_hz.any()

@@ -25,6 +25,7 @@ from reports.statistics import (
     tally,
 )
 from reports.statistics.stopping import tail_at
+from reports.statistics.verdict import percent_decimals
 
 RISK = 0.05
 REPLAYED = Design(replayed=True)
@@ -387,3 +388,40 @@ def test_no_outages():
     assert outage_summary(pd.DataFrame()) == {"count": 0}
     assert survival_by_length(pd.DataFrame()).empty
     assert survival_by_start_hour(pd.DataFrame()).empty
+
+
+def test_the_reason_gives_the_counts_and_the_interval():
+    # SciPy's exact interval for 50 of 1000 is 3.73% to 6.54%.
+    reason = judge(counts([50, 0], [1000, 0]), RISK, periods=3).reason
+    assert "50 of 1,000 islandings were insecure: 5% (95% interval 3.73% to 6.54%" in reason
+    assert "In 1 of 2 periods" in judge(counts([50, 0], 1000), RISK).reason
+
+
+@pytest.mark.parametrize(
+    ("failures", "advice"),
+    [
+        ([50] * 10, "More events in each period can decide"),
+        ([1000] + [0] * 9, "Some runs reached states in which it is above"),
+        ([300] + [0] * 9, "In the states visited it is within the risk"),
+    ],
+)
+def test_an_undecided_verdict_says_what_would_decide_it(failures, advice):
+    found = judge(counts(np.c_[failures], 1000), RISK)
+    assert found.verdict == UNDECIDED and advice in found.reason
+
+
+@pytest.mark.parametrize(("bad_days", "broken"), [(3, False), (4, True)])
+def test_an_hour_of_the_day_is_broken_only_beyond_chance_among_24(bad_days, broken):
+    # At 5%, three days of seven have a chance of 0.0038, and four of 0.0002; 0.025 / 24 = 0.001.
+    week = np.zeros(168, int)
+    week[18 : 24 * bad_days : 24] = 1
+    found = judge(counts(week, 1), RISK, REPLAYED)
+    assert (found.verdict == BROKEN) == broken
+
+
+@pytest.mark.parametrize(
+    ("shares", "decimals"),
+    [([0.5, None], 1), ([0, 1], 1), ([0.0004], 2), ([0.99996, 0.2], 3), ([1e-12], 6)],
+)
+def test_no_share_between_0_and_1_is_shown_as_either(shares, decimals):
+    assert percent_decimals(shares) == decimals

@@ -244,3 +244,9 @@ def test_a_diesel_alone_agrees_with_andes(name):
     if name != "light and slow":  # that one is still ringing when ANDES stops
         settled_hz = columns["settling_hz"][0] - 50
         assert settled_hz == pytest.approx(measured["last_deviation_hz"], rel=0.05)
+
+
+def test_a_frequency_that_is_never_arrested_ends_in_a_blackout():
+    scenario = microgrid()
+    plan = hand_plan(scenario, dg={"mw": 0.4, "reserve_up_mw": 0.05}, wind={"mw": 0.4})
+    assert aftermath(scenario, plan, run_plant(scenario, plan)).outcome == "blackout"
