@@ -12,7 +12,7 @@ from scheduler.model.tariff import fixed_costs
 from scheduler.solvers.search import Outcome, Search
 from scheduler.window import Window
 
-_KEPT = 1e-5
+_KEPT = 1e-4
 """A preference counts as kept while its penalty is under this share of the cost."""
 _ACCURACY = 1e-6
 """Of the solvers' bounds."""

@@ -26,7 +26,9 @@ def solve_window(window: Window, search: Search, guess: np.ndarray | None) -> Ou
     guess = guess if window.program.has_choices else window.program.lower
     best = None if guess is None else _settled(window, search, guess)
     if best is None and window.program.has_choices:
-        best = _first_guess(window, search)
+        best = (
+            _first_guess(window, search) if guess is None else _with_no_stop(window, search, guess)
+        )
     bound = -np.inf
     for searches in range(1, _MOST_SEARCHES + 1):
         outcome = search.close_gap(best, bound, window.model.settings.scheduler.gap)
@@ -73,6 +75,15 @@ def _first_guess(window: Window, search: Search) -> ConeSolution | None:
     program.load(rough)
     window.relinearise()
     return None if near else _settled(window, search, rough)
+
+
+def _with_no_stop(window: Window, search: Search, guess: np.ndarray) -> ConeSolution | None:
+    """The last window's commitment fails mostly because it stops diesels near its own end."""
+    if "diesel.on" not in window.model.variables:
+        return None
+    on, longer = window.program.columns_of(window.model.variables["diesel.on"]), guess.copy()
+    longer[on] = np.maximum.accumulate(guess[on].round())
+    return None if np.allclose(longer, guess) else _settled(window, search, longer)
 
 
 def _mended(

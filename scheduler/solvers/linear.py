@@ -224,7 +224,7 @@ class Relaxation:
         if not len(chosen):
             return
         rows = self._pool[chosen]
-        self._highs.addRows(
+        status = self._highs.addRows(
             len(rows),
             self._floor[chosen],
             rows.bound,
@@ -233,6 +233,8 @@ class Relaxation:
             rows.matrix.indices.astype(np.int32),
             rows.matrix.data,
         )
+        if status == highspy.HighsStatus.kError:
+            raise NumericalTrouble("HiGHS refused the rows")
         self._loaded = np.append(self._loaded, chosen)
 
     def _floors(self, rows: Rows) -> np.ndarray:
