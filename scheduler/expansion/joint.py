@@ -85,8 +85,8 @@ class Joint:
     def _carry_energy(self) -> None:
         if not self.problem.scenario.settings.battery:
             return
-        earlier = [self.models[-1], *self.models[:-1]] if self.problem.chained else self.models
-        for before, model in zip(earlier, self.models, strict=True):
+        for stretch, model in zip(self.problem.stretches, self.models, strict=True):
+            before = model if stretch.after is None else self.models[stretch.after]
             left_mwh = before.variables["battery.mwh"][-1]
             self._rows.append(("joint.energy", model.variables["battery.first_mwh"] == left_mwh))
 

@@ -1,7 +1,7 @@
 """What a capacity expansion is asked, and what it answers. Money is per year."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -32,6 +32,8 @@ class Stretch:
     forecast: Forecast
     weight: float
     """How many times it occurs in a year."""
+    after: int | None = None
+    """The stretch whose last stored energy it starts with. When None, its own."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,9 +43,9 @@ class Problem:
     stretches: Sequence[Stretch]
     monthly_weight: float
     """How many times the run's demand charges are paid in a year."""
-    chained: bool = False
-    """Whether each stretch hands its stored energy to the next, and the last to the first.
-    Otherwise each ends with what it began with."""
+
+    def alone(self, stretch: Stretch) -> "Problem":
+        return replace(self, stretches=[replace(stretch, after=None)])
 
 
 @dataclass(frozen=True)

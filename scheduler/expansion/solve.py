@@ -118,7 +118,7 @@ def _search_each_stretch(relaxed: Joint) -> tuple[bool, bool]:
     ]
     floors_mw = {key: float(peak_mw.value[0]) for key, peak_mw in relaxed.peaks_mw.items()}
     for stretch, window in zip(problem.stretches, relaxed.windows, strict=True):
-        alone = Joint(replace(problem, ratings=ratings, stretches=[stretch]), [window], floors_mw)
+        alone = Joint(replace(problem.alone(stretch), ratings=ratings), [window], floors_mw)
         # The gap is to be a share of this stretch's own cost, not of the capital.
         shared = np.concatenate([alone.program.columns_of(v) for v in alone.shared_variables])
         alone.program.offset -= alone.program.objective[shared] @ alone.program.lower[shared]

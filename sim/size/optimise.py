@@ -7,6 +7,7 @@ from functools import cached_property
 
 from scenarios import Scenario
 from scheduler.expansion.problem import Problem, Quantity, Rating, Reason, Stretch
+from scheduler.expansion.reasons import SAVINGS
 from scheduler.expansion.solve import can_be_met, expand, open_window
 from sim.events import calibrate
 from sim.size.finance import annuity_years
@@ -43,6 +44,7 @@ class Optimum:
     proven: bool
     neighbours: dict[Choice, dict[int, float]] = field(default_factory=dict)
     """For a diesel, the life-cycle cost with each count that was tried; infinite if none did."""
+    set_by_unusual_radius: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +81,9 @@ class Optimiser:
             if not failing:
                 break
             hard += failing[:_DAYS_ADDED]
-        return found
+        limits = [reason for reason in found.reasons.values() if reason.limit != SAVINGS]
+        unusual = any(self.outlook.radius_is_unusual(reason.periods[0]) for reason in limits)
+        return replace(found, set_by_unusual_radius=unusual)
 
     def first_guess(self) -> Sizes:
         hours = max(self.space.base.settings.scheduler.critical_hours, 2.0)
@@ -113,10 +117,7 @@ class Optimiser:
 
     @cached_property
     def _peak_mw(self) -> float:
-        return (
-            float(self.outlook.outline(self.space.scenario(self.space.largest)).load_mw.max())
-            or 1.0
-        )
+        return self.outlook.peak_mw or 1.0
 
     def _reference(self, sizes: Sizes) -> Sizes:
         """A device must be in the model to be able to grow."""
@@ -163,8 +164,9 @@ class Optimiser:
         outline, days = self.outlook.outline(scenario), split(scenario, 1)
         problem = self._problem(sizes, {days[0]: 1})
         program = open_window(problem, problem.stretches[0]).program
+        width = program.width * len(days[0]) // problem.stretches[0].forecast.periods
         # A feeder fills the matrix, and so do the cones of the forecast errors.
-        effort = program.width * (1 + scenario.feeder.nodes // 8)
+        effort = width * (1 + scenario.feeder.nodes // 8)
         room = _MOST_COLUMNS // (
             effort * (2 if scenario.settings.scheduler.security != "none" else 1)
         )
@@ -181,14 +183,20 @@ class Optimiser:
             Rating(QUANTITIES[c.key], units, reference[c], c.least, c.most, c.present_cost / years)
             for c, units in self._rated(scenario)
         ]
-        stretches = [
-            Stretch(
-                self.outlook.forecast(scenario, span), yearly_weight(scenario) * periods / len(span)
-            )
-            for span, periods in sample.items()
-        ]
-        chained = sum(map(len, sample)) == scenario.periods
-        return Problem(scenario, ratings, stretches, monthly_weight(scenario), chained)
+        whole = sum(map(len, sample)) == scenario.periods
+        stretches: list[Stretch] = []
+        # Stored energy goes round all of the data, or else round each span.
+        for cycle in [list(sample)] if whole else [[span] for span in sample]:
+            parts = [
+                (forecast, yearly_weight(scenario) * sample[span] / len(span))
+                for span in cycle
+                for forecast in self.outlook.forecasts(scenario, span)
+            ]
+            first = len(stretches)
+            stretches += [
+                Stretch(*part, first + (at - 1) % len(parts)) for at, part in enumerate(parts)
+            ]
+        return Problem(scenario, ratings, stretches, monthly_weight(scenario))
 
     def _rated(self, scenario: Scenario) -> Iterator[tuple[Choice, tuple[int, ...]]]:
         for choice in self.space.choices:
@@ -255,7 +263,7 @@ class Optimiser:
         ]
         failing = {first for future in futures for first in future.result()}
         self.tick()
-        return [day.start for day in days if day.start in failing]
+        return [day.start for day in days if not failing.isdisjoint(day)]
 
 
 def _unmet(problem: Problem) -> list[int]:
@@ -263,7 +271,7 @@ def _unmet(problem: Problem) -> list[int]:
     return [
         stretch.forecast.first_period
         for stretch in problem.stretches
-        if not can_be_met(replace(problem, stretches=[stretch]))
+        if not can_be_met(problem.alone(stretch))
     ]
 
 

@@ -1,7 +1,9 @@
 """The data to size for: all of it in outline, and any span as the scheduler will be told it."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -9,9 +11,11 @@ import numpy as np
 from scenarios import Scenario, override
 from scenarios.scenario import IMPORT_PRICE
 from scheduler.inputs import LOAD_ERROR, RESIDUAL_ERROR, Forecast
+from scheduler.spread import describe_spread
 from sim.weather.provider import make_weather
 
 _BY_PERIOD = ("duration_h", "price_per_mwh", "load_scale", "renewable_mw", "covariance")
+_LIKE_RADIUS, _UNUSUAL = 0.02, 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +28,8 @@ class Outline:
     renewable_mw: np.ndarray
     """[period, renewable]"""
     price_per_mwh: np.ndarray
+    margin_mw: np.ndarray
+    """What is held against forecast errors, as at noon of each day."""
 
     @property
     def net_mw(self) -> np.ndarray:
@@ -42,13 +48,15 @@ class Outlook:
         self._scenario = scenario
         weather = make_weather(override(scenario, {"time.horizon_hours": scenario.step_h}))
         self._told = cache(weather.forecast)
-        periods = range(scenario.periods)
+        periods, day = range(scenario.periods), round(24 / scenario.step_h)
+        self._noons = range(min(day, scenario.periods) // 2, scenario.periods, day)
         if weather.replayed:  # and learning every period's forecast would take long
             rows = [(each.load_scale, each.available_mw) for each in map(weather.actual, periods)]
         else:
             rows = [(each.load_scale, each.renewable_mw) for each in map(self._told, periods)]
         self._load_scale, self._renewable_mw = map(np.vstack, zip(*rows, strict=True))
         self._price_per_mwh = scenario.series[IMPORT_PRICE].window(0, scenario.periods)
+        self.peak_mw = float((self._load_scale @ [g.mw.sum() for g in scenario.load_groups]).max())
 
     def outline(self, design: Scenario) -> Outline:
         groups, (sites, ratios) = self._scenario.load_groups, self._sites(design)
@@ -57,9 +65,34 @@ class Outlook:
             self._load_scale @ [group.mw.sum() * (not group.trips) for group in groups],
             self._renewable_mw[:, sites] * ratios,
             self._price_per_mwh,
+            self._margins_mw(design),
         )
 
-    def forecast(self, design: Scenario, span: range) -> Forecast:
+    def radius_is_unusual(self, period: int) -> bool:
+        """Whether `radius = "auto"` was far wider then than on most days."""
+        radii = [self._told(noon).radius for noon in self._noons]
+        return self._told(period).radius > _UNUSUAL * max(np.median(radii), _LIKE_RADIUS)
+
+    def forecasts(self, design: Scenario, span: range) -> list[Forecast]:
+        """A forecast has one radius, so the span is cut where that changes much."""
+        if design.settings.scheduler.security == "none":
+            return [self._forecast(design, span)]
+        alike = groupby(span, lambda period: math.ceil(self._told(period).radius / _LIKE_RADIUS))
+        parts = (list(periods) for _, periods in alike)
+        return [self._forecast(design, range(part[0], part[-1] + 1)) for part in parts]
+
+    def _margins_mw(self, design: Scenario) -> np.ndarray:
+        periods = np.arange(self._scenario.periods)
+        if design.settings.scheduler.security == "none":
+            return np.zeros(len(periods))
+        margins_mw = []
+        for noon in self._noons:
+            told = self._forecast(design, range(noon, noon + 1))
+            spread = describe_spread(design.settings, told, secure=True)
+            margins_mw.append(spread.security_margin[0] * np.linalg.norm(spread.std))
+        return np.array(margins_mw)[(periods // self._noons.step).clip(max=len(margins_mw) - 1)]
+
+    def _forecast(self, design: Scenario, span: range) -> Forecast:
         """Each period as it is forecast just as it starts, since that is the plan that is applied.
 
         With no promise to keep there are no margins, and the data are taken as they came.
@@ -89,8 +122,8 @@ class Outlook:
         parts: dict[str, Any] = {
             x: np.concatenate([getattr(each, x) for each in firsts]) for x in _BY_PERIOD
         }
-        radius = max(each.radius for each in firsts)
-        return replace(firsts[0], radius=radius, lag_covariance=None, samples=None, **parts)
+        parts |= {x: max(getattr(each, x) for each in firsts) for x in ("radius", "pooled_margin")}
+        return replace(firsts[0], lag_covariance=None, samples=None, **parts)
 
     def _in_hindsight(self, span: range) -> Forecast:
         rows, errors = slice(span.start, span.stop), self._renewable_mw.shape[1] + 2

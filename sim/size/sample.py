@@ -61,7 +61,8 @@ def _hardships(scenario: Scenario, outline: Outline) -> list[np.ndarray]:
     """[period]: high load, import, export and lost power, and what the outage hours would draw."""
     ahead = max(round(scenario.settings.scheduler.critical_hours / scenario.step_h), 1)
     lasting_mw = np.convolve(outline.lost_mw.clip(0), np.ones(ahead))[ahead - 1 :]
-    return [outline.load_mw, outline.net_mw, -outline.net_mw, outline.lost_mw, lasting_mw]
+    lost_mw = (outline.lost_mw, outline.lost_mw + outline.margin_mw)
+    return [outline.load_mw, outline.net_mw, -outline.net_mw, *lost_mw, lasting_mw]
 
 
 def _extremes(scenario: Scenario, outline: Outline) -> list[int]:

@@ -148,6 +148,12 @@ def _notes(space: Space, study: Study) -> Iterator[str]:
             f"grid.tariff: the rates of these {hours:g} hours stand for the whole year; to meet "
             f"its weekends and seasons, give a year of data or set time.duration_hours = {HOURS}"
         )
+    if optimum and optimum.set_by_unusual_radius:
+        yield (
+            'uncertainty.radius: a size was set by days on which "auto" chose a far wider radius '
+            "than usual, as it can with little history. For the site's steady needs, start a month "
+            "or two after the data begin, or give a number"
+        )
     if optimum and not optimum.proven:
         yield "scheduler.time_limit_s cut the sizing short, so a cheaper design may exist"
     if study.design and not optimum:

@@ -169,6 +169,5 @@ def test_no_secure_design_on_a_grid_is_two_percent_cheaper(make):
         design = Design(dict(zip(space.choices, sizes, strict=True)), {"bess": share})
         if (trial := try_out(space, design)).passed:
             costs.append((design.present_cost + 10 * sum(trial.yearly_costs.values()), sizes))
-    print(result.sizes, result.summary["life_cycle_cost"], len(costs), min(costs))
     assert len(costs) > 10
     assert min(costs)[0] > 0.98 * result.summary["life_cycle_cost"]
