@@ -12,7 +12,9 @@ from reports.units import Units
 
 def design_costs(results: Results, ax: Axes) -> Axes:
     """The life-cycle cost of each design, in its parts."""
-    designs = {k: d for k, d in results.summary["designs"].items() if d["sizes"] is not None}
+    designs = {
+        k: d for k, d in results.summary.get("designs", {}).items() if d["sizes"] is not None
+    }
     if len(designs) < 2:
         return style.blank(ax, "Nothing to compare")
     annuity = results.summary["finance"]["annuity"]
@@ -48,7 +50,7 @@ def design_costs(results: Results, ax: Axes) -> Axes:
 
 def cost_against_risk(results: Results, ax: Axes) -> Axes:
     """The life-cycle cost at each risk, less that at the scenario's own."""
-    rows = [row for row in results.summary["risks"] if row["sizes"] is not None]
+    rows = [row for row in results.summary.get("risks", ()) if row["sizes"] is not None]
     if len(rows) < 2:
         return style.blank(ax, "No other risk was sized for")
     risks = [100 * row["risk"] for row in rows]
