@@ -287,3 +287,20 @@ def test_the_trace_of_an_event_that_loses_nothing_is_flat_to_the_end():
     system = system_of(DIESEL)
     time_s, deviation_hz = trace(system, events_of(system, 0.0))
     assert time_s[0] == 0 < time_s[-1] and not deviation_hz.any()
+
+
+@pytest.mark.parametrize("delay_s", [0.0, 0.01])
+def test_a_quick_over_frequency_relay_acts_on_time(delay_s):
+    # 0.4 Hz/s passes 50.49 Hz between two samples. Tripping 0.2 MW then matches the export.
+    system = system_of(
+        SPINNING, Unit(), relay=[Relay(over_hz=50.49, delay_s=delay_s, devices=["u1"])]
+    )
+    response = respond(system, events_of(system, -0.2, output_mw=0.2))
+    assert response.deviation_hz[0] == pytest.approx(0.49 + 0.4 * delay_s, abs=1e-4)
+
+
+def test_a_stiff_droop_on_a_light_island_does_not_overshoot():
+    # With no lag the response is first order: here with a time constant of 2H/K = 2 ms.
+    system = system_of(Unit(10.0, 10.0, physical_mws_per_hz=0.01, forms_grid=True))
+    response = respond(system, events_of(system, 0.2))
+    assert response.extremes_hz[0] == pytest.approx([-0.02, 0], abs=1e-5)

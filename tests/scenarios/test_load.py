@@ -65,8 +65,14 @@ def test_examples_load_cleanly_and_fit_the_json_schema(name, tmp_path):
 
 
 def test_generated_files_are_current():
+    def meaning(path, text):
+        """Versions of pydantic differ in whether a bound is written 0 or 0.0."""
+        return json.loads(text) if path.suffix == ".json" else text
+
     stale = [
-        path.name for path, text in reference.generated().items() if path.read_text("utf-8") != text
+        path.name
+        for path, text in reference.generated().items()
+        if meaning(path, path.read_text("utf-8")) != meaning(path, text)
     ]
     assert not stale, "run `python -m scenarios.reference`"
 

@@ -250,3 +250,18 @@ def test_a_frequency_that_is_never_arrested_ends_in_a_blackout():
     scenario = microgrid()
     plan = hand_plan(scenario, dg={"mw": 0.4, "reserve_up_mw": 0.05}, wind={"mw": 0.4})
     assert aftermath(scenario, plan, run_plant(scenario, plan)).outcome == "blackout"
+
+
+@pytest.mark.parametrize(("load_scale", "cause"), [(1.0, "losses"), (0.9, "forecast_tail")])
+def test_an_export_fails_by_losses_that_were_planned_for_and_did_not_come(load_scale, cause):
+    # The plan exports 0.2 MW after 0.05 MW of losses, and the feeder has none.
+    scenario = microgrid()
+    exporting = {
+        "dg": {"mw": 0.85, "reserve_down_mw": 0.1},
+        "bess": {"inertia_mws_per_hz": 0.05, "reserve_down_mw": 0.15},
+        "wind": {"mw": 0.4},
+    }
+    plan = hand_plan(scenario, **exporting, loss_mw=0.05, import_mw=-0.2, worst_mw=0.21)
+    columns = islanding(scenario, plan, load_scale=load_scale)
+    assert columns["import_mw"][0] == pytest.approx(load_scale - 1.25)
+    assert columns["cause"][0] == cause
