@@ -11,6 +11,8 @@ from scheduler.model.diesels import may_run, on_line
 from scheduler.model.lost_power import SIGNS, lost_mvar, trips_late
 from scheduler.model.penalties import frequency_price
 
+_COUNTED_OVERLOAD = 0.95
+"""On a feeder, a source's angle and the reactive losses move its Mvar at second order."""
 _USUAL_BAND_PU = 0.05
 _ACTIVE_STEP_DIP_PU = 0.015
 """What a step of active power alone takes off the voltage behind a usual reactance."""
@@ -174,5 +176,7 @@ def island_formers(model: ScheduleModel) -> Formers | None:
     joined = [cp.hstack(each) for each in zip(*parts, strict=True)]
     admittance_mva = np.array([each.apparent_mva / each.reactance_pu for each in devices])
     overload_mva = np.array([each.apparent_mva * each.overload_pu for each in devices])
+    if has_feeder(model):
+        overload_mva *= _COUNTED_OVERLOAD
     nodes = np.array([model.scenario.device_nodes[each.name] for each in devices])
     return Formers(admittance_mva, overload_mva, nodes, *joined)
