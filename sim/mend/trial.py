@@ -81,7 +81,7 @@ class Trials:
 
     def _forecast(self, weather: Weather, window: Window) -> Forecast:
         """A run applies each period on a forecast made as it starts, so those are joined here."""
-        forecast = weather.forecast(window.first)
+        forecast = weather.forecast(window.first, rolling=self._rolling)
         if not self._rolling or window.stop - window.first == 1:
             return forecast
         fresh = [weather.forecast(period) for period in range(window.first, window.stop)]

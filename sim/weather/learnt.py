@@ -17,6 +17,9 @@ from sim.weather.stated import StatedErrors
 
 FIRST_RADIUS = 0.02
 """Of `auto`, until enough days have been scored. The first forecasts are wide already."""
+MOST_EARLY_RADIUS, EARLY_TIMES_NEEDED = 0.05, 10
+"""A run that starts with no history caps `auto` until it has so many times the periods needed.
+Before that no miss can be afforded, so one odd reading would set the radius for weeks."""
 
 
 class LearntErrors:
@@ -44,7 +47,8 @@ class LearntErrors:
         self._radii: dict[int, float] = {}
         self._margins: dict[int, float] = {}
         self._periods_needed = periods_needed(self._keys.risk, self._keys.confidence)
-        if self._keys.radius == "auto" and not starts_unaided(record):
+        self._unaided = starts_unaided(record)
+        if self._keys.radius == "auto" and not self._unaided:
             self._refuse_short_validation()
 
     def overlay(self, outlook: Outlook, period: int, rolling: bool) -> Outlook:
@@ -77,9 +81,12 @@ class LearntErrors:
         start = period - period % self._forecaster.day
         if start not in self._radii:
             trials = self._forecaster.trials_before(start)
-            if sum(trial.periods for trial in trials) < self._periods_needed:
+            scored = sum(trial.periods for trial in trials)
+            if scored < self._periods_needed:
                 return FIRST_RADIUS
-            self._radii[start] = self._validation(trials, start).least_radius(self._keys.confidence)
+            radius = self._validation(trials, start).least_radius(self._keys.confidence)
+            early = self._unaided and scored < EARLY_TIMES_NEEDED * self._periods_needed
+            self._radii[start] = min(radius, MOST_EARLY_RADIUS) if early else radius
         return self._radii[start]
 
     def pooled_margin(self, period: int) -> float:

@@ -176,3 +176,11 @@ def test_an_hourly_meter_under_shorter_periods_keeps_the_spread_of_its_hourly_mo
     sky = make_weather(replace(scenario, series={**scenario.series, **repeated}))
     variances = [sky.forecast(4 * hour).covariance[0, LOAD_ERROR, LOAD_ERROR] for hour in range(8)]
     assert 0.05 < np.sqrt(np.mean(variances)) < 0.09
+
+
+def test_one_odd_reading_does_not_set_the_radius_of_a_new_site():
+    load_mw = 0.5 * np.random.default_rng(0).normal(1, 0.02, 240)
+    load_mw[150] = 5.0
+    learning = {"uncertainty.moments": "history", "uncertainty.radius": "auto"}
+    sky = make_weather(metered(load_mw, sunshine_mw(10), 0, learning))
+    assert [sky.forecast(now).radius for now in (0, 230)] == [0.02, 0.05]
