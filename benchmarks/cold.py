@@ -28,7 +28,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("seeds", nargs="*", type=int, help=f"all {SITES} when left out")
     parser.add_argument("--every", type=int, default=1, help="take only every so many of them")
-    parser.add_argument("--time-limit", type=float, default=120.0, help="of a window, in seconds")
+    parser.add_argument("--time-limit", type=float, default=10.0, help="of a window, in seconds")
     args = parser.parse_args()
     seeds = np.array(args.seeds or range(SITES))[:: args.every]
     measure(3, args.time_limit)  # first calls load more modules
@@ -48,12 +48,13 @@ def main() -> None:
             f"| {label} | {' | '.join(f'{x:.2f}' for x in np.percentile(values, [50, 95, 100]))} |"
         )
     print(f"\n{len(seeds)} sites, of which {sum(s.source == 'relaxed' for s in solves)} relaxed.")
+    ended = np.array([f"{seed} (gap {s.gap:.2%})" for seed, s in zip(seeds, solves, strict=True)])
     for label, chosen in (
-        (f"Over {MOST_RATIO} times PyPSA", ours > MOST_RATIO * peer),
-        ("At the time limit", [solve.timed_out for solve in solves]),
-        ("Ended by numerical trouble", [solve.status == "solver_error" for solve in solves]),
+        (f"Over {MOST_RATIO} times PyPSA", seeds[ours > MOST_RATIO * peer]),
+        (f"Unproven after {args.time_limit:g} s", ended[[s.timed_out for s in solves]]),
+        ("Ended by numerical trouble", ended[[s.status == "solver_error" for s in solves]]),
     ):
-        print(f"{label}: {', '.join(map(str, seeds[chosen])) or 'none'}.")
+        print(f"{label}: {', '.join(map(str, chosen)) or 'none'}.")
 
 
 if __name__ == "__main__":

@@ -22,7 +22,7 @@ do still to come."""
 _DEVEX = 1
 _EQUILIBRATE = 2
 _ROW_TOLERANCE = 1e-6
-_CONE_TOLERANCE = 2e-3
+_CONE_TOLERANCE = 1e-2
 """Of a typical quantity. The cone solves bring the planes that matter more closely than this."""
 _MOST_CUT_ROUNDS = 25
 _OPTIONS = {
