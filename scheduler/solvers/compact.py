@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from scheduler.program import Form, Hint, Program
+from scheduler.form import Form
+from scheduler.program import Hint, Program
 from scheduler.solvers.folding import Folded, fold
 from scheduler.solvers.presolve import Reduced, presolve
 
@@ -25,7 +26,7 @@ class Compact:
         form = program.form()
         folded = fold(form, program.colours()) if folding and program.likeness else None
         reduced = presolve(folded.form if folded else form)
-        return reduced and cls(program.frozen(), folded, reduced)
+        return None if reduced is None else cls(program.frozen(), folded, reduced)
 
     @property
     def form(self) -> Form:

@@ -7,7 +7,8 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
-from scheduler.program import FEASIBILITY_TOLERANCE, PARTS, Program, Rows
+from scheduler.form import Rows
+from scheduler.program import FEASIBILITY_TOLERANCE, PARTS, Program
 from scheduler.solvers.presolve import Reduced, presolve
 
 _GAP = 1e-7

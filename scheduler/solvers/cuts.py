@@ -7,7 +7,7 @@ planes along a cone program's duals give the linear model its optimum, or its in
 import numpy as np
 from scipy import sparse
 
-from scheduler.program import Cones
+from scheduler.form import Cones
 
 
 def separating(cones: Cones, x: np.ndarray, tolerance: float) -> np.ndarray:

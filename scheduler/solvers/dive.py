@@ -21,8 +21,8 @@ def dive(
     while vertex.x is not None:
         if not integers.fractional(vertex.x).any():
             vertex = relaxation.refine(vertex, least_gain)
-            if vertex.x is None or not integers.fractional(vertex.x).any():
-                break
+        if vertex.x is None or not integers.fractional(vertex.x).any():
+            break
         relaxation.cut_off(vertex.x)
         roundings = _roundings(integers, vertex.x, bounds)
         content, vertex = vertex.value + _SMALL_RISE * abs(vertex.value), Vertex(np.inf, None)

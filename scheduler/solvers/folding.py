@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from scheduler.program import Cones, Form, Rows
+from scheduler.form import Cones, Form, Rows
 
 _MOST_ROUNDS = 30
 
@@ -76,7 +76,7 @@ def _equitable_classes(form: Form, colours: np.ndarray) -> tuple[np.ndarray, np.
         by_row = _mixed(by_row + weights @ by_column)
         by_row[form.linear :] = _with_their_cones(by_row[form.linear :], cones)
         by_column = _mixed(by_column + transposed @ by_row)
-        before, classes = classes, 1 + np.count_nonzero(np.diff(np.sort(by_column)))
+        before, classes = classes, len(np.unique(by_column))
         if classes == before:
             return _numbered(by_row), _numbered(by_column)
     return None

@@ -7,7 +7,7 @@ multiply those choices; one round of cuts deals with all of them together.
 import numpy as np
 from scipy import sparse
 
-from scheduler.program import Rows
+from scheduler.form import Rows
 
 _LEAST_FRACTION = 0.005
 _LEAST_WEIGHT = 1e-6

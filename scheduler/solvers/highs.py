@@ -1,6 +1,7 @@
 """The default master: a short tree of our own on HiGHS's simplex, then HiGHS's full search."""
 
 import time
+from contextlib import suppress
 from dataclasses import replace
 
 import highspy
@@ -9,7 +10,7 @@ import numpy as np
 from scheduler.program import Program
 from scheduler.solvers.compact import Compact
 from scheduler.solvers.integers import Integers
-from scheduler.solvers.linear import Relaxation, Status
+from scheduler.solvers.linear import NumericalTrouble, Relaxation, Status
 from scheduler.solvers.master import ROUGH_GAP, Proposal, Proposer, cutoff_below
 from scheduler.solvers.root import Root
 from scheduler.solvers.tree import Tree
@@ -49,7 +50,8 @@ class _Master:
         compact, root, tree = self._planted
         for hint in program.hints[self._hints_taken :]:
             root.hints.append(compact.duals_of(hint))
-            root.relaxation.take_hint(root.hints[-1])
+            with suppress(NumericalTrouble):
+                root.relaxation.take_hint(root.hints[-1])
         self._hints_taken = len(program.hints)
         root.integers.enforced = program.integral[compact.sources[root.integers.columns]]
         proposal = self._search(root, tree, cutoff, deadline)

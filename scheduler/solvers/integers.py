@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scheduler.program import Form
+from scheduler.form import Form
 
 WHOLE = 1e-5
 _MOST_PASSES = 4

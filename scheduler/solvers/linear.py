@@ -11,7 +11,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from scheduler.program import Form, Rows, Scale
+from scheduler.form import Form, Rows, Scale
 from scheduler.solvers.cuts import planes, separating
 from scheduler.solvers.gomory import MOST_ENTRIES, gomory_cuts
 
@@ -84,6 +84,8 @@ class Relaxation:
                 return Vertex(
                     value, np.array(highs.getSolution().col_value) if value < cutoff else None
                 )
+            if status == Status.kModelEmpty:  # presolving has settled everything
+                return Vertex(self.form.offset, np.zeros(0) if self.form.offset < cutoff else None)
             if status == Status.kObjectiveBound:
                 return Vertex(cutoff, None)
             if status == Status.kInfeasible:

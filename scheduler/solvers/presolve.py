@@ -10,7 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from scheduler.program import FEASIBILITY_TOLERANCE, Form, Rows
+from scheduler.form import Form, Rows
+from scheduler.program import FEASIBILITY_TOLERANCE
 
 _EQUAL, _BELOW, _HEAD, _TAIL, _GONE = range(5)
 _ZERO = 1e-10
@@ -84,7 +85,7 @@ class _Presolve:
 
     @property
     def size(self) -> int:
-        return len(self.value) + np.count_nonzero(self.kind != _GONE)
+        return len(self.value) + int(np.count_nonzero(self.kind != _GONE))
 
     def substitute(self) -> None:
         fixed = (self.upper <= self.lower)[self.column]

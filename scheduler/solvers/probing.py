@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from scheduler.program import Form, Rows
+from scheduler.form import Form, Rows
 from scheduler.solvers.linear import NumericalTrouble, Relaxation
 
 _MOST_ROUNDS = 8

@@ -5,7 +5,8 @@ from functools import partial
 import numpy as np
 import pyscipopt
 
-from scheduler.program import Program, Rows
+from scheduler.form import Rows
+from scheduler.program import Program
 from scheduler.solvers.cuts import planes
 from scheduler.solvers.master import Proposal, Proposer
 

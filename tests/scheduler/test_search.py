@@ -9,10 +9,11 @@ from scipy import optimize, sparse
 
 from benchmarks.sites import SITES, first_state, plausible_site
 from scheduler import Scheduler, algebra
+from scheduler.form import Rows
 from scheduler.inputs import initial_state
 from scheduler.model.build import build_model
 from scheduler.model.commitment import share_out
-from scheduler.program import Column, Program, Rows
+from scheduler.program import Column, Program
 from scheduler.solvers import find_master, highs
 from scheduler.solvers.compact import Compact
 from scheduler.solvers.cone import solve_cone

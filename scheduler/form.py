@@ -1,0 +1,100 @@
+"""A cone program as bare arrays: minimise c·x + offset, with b − A·x in a product of cones, and
+bounds on x."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+
+@dataclass(frozen=True)
+class Scale:
+    unit: float
+    """The size of a typical quantity."""
+    reach: float
+    """At an optimum, no quantity is beyond this either way."""
+    money: float
+    """The unit in which solvers count costs."""
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    matrix: sparse.csr_array
+    bound: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.bound)
+
+    def __getitem__(self, rows: Any) -> "Rows":
+        return Rows(self.matrix[rows], self.bound[rows])
+
+    def summed(self, weights: sparse.csr_array) -> "Rows":
+        return Rows(weights @ self.matrix, weights @ self.bound)
+
+    def room(self, x: np.ndarray) -> np.ndarray:
+        return self.bound - self.matrix @ x[: self.matrix.shape[1]]
+
+    @classmethod
+    def stack(cls, parts: Iterable["Rows"], width: int) -> "Rows":
+        matrices, bounds = zip(*((part.matrix, part.bound) for part in parts), strict=True)
+        firsts = np.cumsum([0, *(matrix.nnz for matrix in matrices)])
+        ends = [matrix.indptr[1:] + first for matrix, first in zip(matrices, firsts, strict=False)]
+        entries = (
+            np.concatenate([matrix.data for matrix in matrices]),
+            np.concatenate([matrix.indices for matrix in matrices]).astype(np.int32),
+            np.concatenate([[0], *ends]).astype(np.int32),
+        )
+        bound = np.concatenate(bounds)
+        return cls(sparse.csr_array(entries, (len(bound), width)), bound)
+
+
+@dataclass(frozen=True, eq=False)
+class Cones:
+    """In each cone, the room in the first row, its head, is at least the length of the others'."""
+
+    rows: Rows
+    sizes: np.ndarray
+
+    @cached_property
+    def starts(self) -> np.ndarray:
+        return np.cumsum(self.sizes) - self.sizes
+
+    def tail_lengths(self, values: np.ndarray) -> np.ndarray:
+        squares = values**2
+        squares[self.starts] = 0
+        return np.sqrt(np.add.reduceat(squares, self.starts)) if len(values) else values
+
+    def excess(self, room: np.ndarray) -> np.ndarray:
+        return self.tail_lengths(room) - room[self.starts]
+
+
+@dataclass(frozen=True, eq=False)
+class Form:
+    """Presolving and folding each turn one of these into a smaller one."""
+
+    objective: np.ndarray
+    offset: float
+    lower: np.ndarray
+    upper: np.ndarray
+    whole: np.ndarray
+    """Which columns can be taken to be whole numbers at an optimum."""
+    periods: np.ndarray
+    """Of each column, or −1."""
+    rows: Rows
+    """Equalities, then inequalities, then cones."""
+    family: np.ndarray
+    """For each row, its constraint's place in `Program.families`."""
+    equalities: int
+    linear: int
+    """The number of equalities and inequalities."""
+    cone_sizes: np.ndarray
+
+    @cached_property
+    def cones(self) -> Cones:
+        return Cones(self.rows[self.linear :], self.cone_sizes)
+
+    def cost_at(self, x: np.ndarray) -> float:
+        return float(self.objective @ x + self.offset)
