@@ -46,7 +46,12 @@ def scaled(scenario, factor, shift_h=0):
 def plan(scenario):
     result = sim.plan_schedule(scenario, mend=False)
     assert not result.summary["timed_out_windows"]
-    return result.summary
+    # A plan that cannot restore its batteries has left that energy to be bought later.
+    unrestored_mwh = sum(
+        max(b.initial_mwh - result.periods[f"{b.name}_mwh"].iloc[-1], 0) / b.charge_efficiency
+        for b in scenario.settings.battery
+    )
+    return result.summary | {"recharging_cost": unrestored_mwh * result.periods.price_per_mwh.max()}
 
 
 def test_no_load_is_shed_on_a_healthy_grid(seed):
@@ -65,7 +70,8 @@ def test_a_larger_battery_never_costs_more_or_secures_less(seed):
     before, after = plan(scenario), plan(override(scenario, larger))
     assert after["periods_without_guarantee"] <= before["periods_without_guarantee"]
     if before["cost"] is not None:  # securing more periods may well cost more
-        assert after["cost"] <= before["cost"] + 2 * GAP * abs(before["cost"])
+        owed = before["cost"] + before["recharging_cost"]
+        assert after["cost"] <= owed + 2 * GAP * abs(owed)
 
 
 def with_ample_battery(scenario, times, **keys):
