@@ -2,7 +2,7 @@
 
 Each figure is the processor time of the whole command, without its report and on one core. The
 schedule is the example's own day-ahead plan, repeated. Its load and renewable power are left to
-the scenario, so every probe draws its errors. `python benchmarks/audit.py 30` audits 30 days.
+the scenario, so every probe draws its errors. `python -m benchmarks.audit 30` audits 30 days.
 """
 
 import resource
