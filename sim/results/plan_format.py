@@ -119,9 +119,9 @@ class SolveEntry(Part):
     cost: float | None
     """Planned cost of the whole window."""
     bound: float | None
-    """A lower bound on that cost."""
+    """A lower bound on that cost, where one was proven."""
     gap: float | None
-    """Relative distance between the two."""
+    """The relative gap at which the solver's search ended."""
     seconds: float
     """Time spent on building and solving the model."""
     timed_out: bool

@@ -69,7 +69,7 @@ def test_schedule_writes_the_plan_that_a_step_from_the_initial_state_gives(tmp_p
         plan_step(scenario, state()),
     )
     for document in (written, stepped):
-        del document["solve"]["seconds"]
+        del document["solve"]["seconds"], document["solve"]["bound"], document["solve"]["gap"]
     assert written == stepped
     planned_mw = [period["devices"]["b"]["mw"] for period in (written, *written["fallback"])]
     assert planned_mw == pytest.approx(list(result.periods["b_mw"]), abs=1e-6)
