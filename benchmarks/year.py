@@ -37,7 +37,7 @@ def main() -> None:
     print("| Hours | Seconds | In the scheduler | Peak memory, MB | Results, MB |")
     print("|---|---|---|---|---|")
     measured = []
-    for hours in (WEEK, args.hours):
+    for hours in (min(WEEK, args.hours), args.hours):
         (seconds, scheduling, disk_mb), peak_mb = isolated(run, args.scenario, hours)
         measured.append((seconds / hours, peak_mb))
         print(f"| {hours:,} | {seconds:.0f} | {scheduling:.0%} | {peak_mb:.0f} | {disk_mb:.0f} |")

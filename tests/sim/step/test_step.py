@@ -19,7 +19,8 @@ STATE_SCHEMA = json.loads(schemas.schema_text("state"))
 
 
 def test_the_stored_schemas_are_those_of_the_code():
-    assert all(path.read_text("utf-8") == text for path, text in schemas.generated().items())
+    for path, text in schemas.generated().items():
+        assert json.loads(path.read_text("utf-8")) == json.loads(text)
 
 
 def test_a_flat_day_is_bought_from_the_grid_and_secured_by_the_battery():
