@@ -304,3 +304,11 @@ def test_a_stiff_droop_on_a_light_island_does_not_overshoot():
     system = system_of(Unit(10.0, 10.0, physical_mws_per_hz=0.01, forms_grid=True))
     response = respond(system, events_of(system, 0.2))
     assert response.extremes_hz[0] == pytest.approx([-0.02, 0], abs=1e-5)
+
+
+def test_one_inverter_takes_up_the_inertial_power_that_another_has_no_room_for():
+    # Each would give 0.1 MW. With 0.05 MW from the first, the second gives 0.15 MW at 2H = 0.5.
+    inverter = Unit(virtual_mws_per_hz=0.25, forms_grid=True)
+    system = system_of(inverter, inverter, duration_s=2.0)
+    response = respond(system, events_of(system, 0.2, up_mw=[0.05, 9.0]))
+    assert response.rocof_hz_per_s[0, 0] == pytest.approx(-0.3, abs=1e-4)
