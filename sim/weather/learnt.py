@@ -40,8 +40,8 @@ class LearntErrors:
         self._scenario, self._stated, self._has_residual = scenario, stated, has_residual
         self._keys = scenario.settings.uncertainty
         self._columns = np.flatnonzero(record.unforecast | (self._keys.moments == "history"))
-        self._errors = np.array([meters[column].error for column in self._columns])
-        self._unit_mw = np.array([meters[column].unit_mw for column in self._columns])
+        self._errors = np.array([meters[k].error for k in self._columns.tolist()])
+        self._unit_mw = np.array([meters[k].unit_mw for k in self._columns.tolist()])
         self._renewable_mw = np.array([meter.unit_mw * (not meter.is_load) for meter in meters])
         self._forecaster = Forecaster(record, self._keys.history_days)
         self._radii: dict[int, float] = {}
