@@ -27,7 +27,7 @@ MARGIN = 0.002
 _ROUGH_DAYS, _COMMITTED_DAYS = 8, 24
 _MOST_COLUMNS = 300_000
 _WEEKS_FROM_DAYS = 42
-_MOST_STEPS, _MOST_ADDITIONS, _DAYS_ADDED, _DAYS_CHECKED = 5, 6, 3, 30
+_MOST_STEPS, _MOST_ADDITIONS, _DAYS_ADDED, _DAYS_CHECKED = 5, 6, 3, 20
 _SETTLED = 0.02
 _LEAST_REFERENCE, _NOTHING = 0.02, 5e-4
 """As shares of the peak load."""
@@ -81,6 +81,9 @@ class Optimiser:
             if not failing:
                 break
             hard += failing[:_DAYS_ADDED]
+            if best and (topped := self._topped_up(found, failing)):
+                found = topped
+                break
         limits = [reason for reason in found.reasons.values() if reason.limit != SAVINGS]
         unusual = any(self.outlook.radius_is_unusual(reason.periods[0]) for reason in limits)
         return replace(found, set_by_unusual_radius=unusual)
@@ -158,6 +161,25 @@ class Optimiser:
         found = tried[tuple(counts.values())]
         return found and replace(found, neighbours=neighbours)
 
+    def _topped_up(self, best: Optimum, failing: Sequence[int]) -> Optimum | None:
+        """Enlarged for these days, if that costs too little to be worth the long solve again."""
+        sizes = best.design.sizes
+        floors = {choice: replace(choice, least=size) for choice, size in sizes.items()}
+        days = [day for day in split(self.space.base, 1) if day.start in failing]
+        floored = Optimiser(replace(self.space, choices=tuple(floors.values())), self.tick)
+        vars(floored)["outlook"] = self.outlook  # its forecasts are learnt already
+        # These days stand for themselves alone, so nothing is bought for its savings.
+        start = {floors[choice]: size for choice, size in sizes.items()}
+        if (more := floored.settle(start, {day: len(day) for day in days})) is None:
+            return None
+        design = replace(best.design, sizes={c: more.design.sizes[floors[c]] for c in sizes})
+        extra = design.present_cost - best.design.present_cost
+        if extra > _SETTLED * abs(best.life_cycle_cost):
+            return None
+        grown = {c: more.reasons[floors[c]] for c in best.reasons if design.sizes[c] > sizes[c]}
+        cost, reasons = best.life_cycle_cost + extra, best.reasons | grown
+        return replace(best, design=design, life_cycle_cost=cost, reasons=reasons)
+
     def _many_days(self, sizes: Sizes, hard: Sequence[int]) -> Sample:
         """Weeks where there is room for them, since a battery may carry energy over days."""
         scenario = self._model_scenario(sizes)
@@ -166,10 +188,9 @@ class Optimiser:
         program = open_window(problem, problem.stretches[0]).program
         width = program.width * len(days[0]) // problem.stretches[0].forecast.periods
         # A feeder fills the matrix, and so do the cones of the forecast errors.
-        effort = width * (1 + scenario.feeder.nodes // 8)
-        room = _MOST_COLUMNS // (
-            effort * (2 if scenario.settings.scheduler.security != "none" else 1)
-        )
+        effort: float = width * (1 + scenario.feeder.nodes // 8)
+        effort *= 1 if scenario.settings.scheduler.security == "none" else 2.5
+        room = int(_MOST_COLUMNS / effort)
         if program.has_choices:
             return choose(scenario, outline, 1, max(min(room, _COMMITTED_DAYS), _ROUGH_DAYS), hard)
         if room >= _WEEKS_FROM_DAYS and len(days) > 28:

@@ -29,7 +29,7 @@ class Outline:
     """[period, renewable]"""
     price_per_mwh: np.ndarray
     margin_mw: np.ndarray
-    """What is held against forecast errors, as at noon of each day."""
+    """What is held against forecast errors, as at noon of every third day."""
 
     @property
     def net_mw(self) -> np.ndarray:
@@ -49,7 +49,7 @@ class Outlook:
         weather = make_weather(override(scenario, {"time.horizon_hours": scenario.step_h}))
         self._told = cache(weather.forecast)
         periods, day = range(scenario.periods), round(24 / scenario.step_h)
-        self._noons = range(min(day, scenario.periods) // 2, scenario.periods, day)
+        self._noons = range(min(day, scenario.periods) // 2, scenario.periods, 3 * day)
         if weather.replayed:  # and learning every period's forecast would take long
             rows = [(each.load_scale, each.available_mw) for each in map(weather.actual, periods)]
         else:

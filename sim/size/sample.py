@@ -25,21 +25,22 @@ def split(scenario: Scenario, days: int) -> list[range]:
 def choose(
     scenario: Scenario, outline: Outline, days: int, typical: int, hard: Collection[int] = ()
 ) -> Sample:
-    """About `typical` spans of so many `days`, and those with a period that is `hard` or extreme.
+    """About `typical` spans of so many `days`, and each day with a `hard` or extreme period.
 
     Under demand charges each month has typical spans of its own, since it has its own peak.
     """
     spans = split(scenario, days)
-    starts = [span.start for span in spans]
-    alone = set(np.searchsorted(starts, [*hard, *_extremes(scenario, outline)], side="right") - 1)
-    if typical + len(alone) >= len(spans):
+    single, periods = split(scenario, 1), [*hard, *_extremes(scenario, outline)]
+    places = np.searchsorted([day.start for day in single], periods, side="right") - 1
+    sample: Sample = {single[at]: len(single[at]) for at in places}
+    if typical * days + len(sample) >= len(spans) * days:
         return {span: len(span) for span in spans}
+    alone = {at for at, span in enumerate(spans) if span in sample}
     groups = np.zeros(len(spans), dtype=int)
     if scenario.tariff.demand_names:
         groups = scenario.tariff.calendar.months(np.array([span[len(span) // 2] for span in spans]))
     series = _standardised(outline)
     features = _features(series, spans, days)
-    sample = {spans[at]: len(spans[at]) for at in alone}
     for group in np.unique(groups):
         members = np.array([at for at in np.flatnonzero(groups == group) if at not in alone], int)
         for cluster in _clusters(features[members], round(typical * len(members) / len(spans))):

@@ -154,6 +154,11 @@ def _notes(space: Space, study: Study) -> Iterator[str]:
             "than usual, as it can with little history. For the site's steady needs, start a month "
             "or two after the data begin, or give a number"
         )
+    if optimum and not trial and optimum.days_modelled * 24 < hours - 1e-6:
+        yield (
+            "the costs were planned on a sample of the data, and may be out by a tenth; "
+            "leave out --no-verify before you compare the designs by them"
+        )
     if optimum and not optimum.proven:
         yield "scheduler.time_limit_s cut the sizing short, so a cheaper design may exist"
     if study.design and not optimum:
