@@ -41,10 +41,11 @@ def searched(program, solver):
 
 @pytest.mark.parametrize(
     "seed",
-    [0, 2, 6, 7, 9, 18, *(pytest.param(s, marks=pytest.mark.slow) for s in range(19, 120))],
+    [0, 2, 7, 8, 10, 18, *(pytest.param(s, marks=pytest.mark.slow) for s in range(19, 120))],
 )
 def test_the_default_search_and_scip_enclose_each_other(seed):
-    scenario = plausible_site(seed, SHORT)
+    quarters = {"time.step_minutes": 15, "time.horizon_hours": 1.25}  # where the handover matters
+    scenario = plausible_site(seed, SHORT | (quarters if seed % 3 == 0 else {}))
     ours, theirs = (
         searched(first_window(scenario, first_state(scenario), period=2).program, solver)
         for solver in ("highs", "scip")
