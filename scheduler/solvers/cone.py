@@ -12,6 +12,9 @@ from scheduler.program import FEASIBILITY_TOLERANCE, PARTS, Program
 from scheduler.solvers.presolve import Reduced, presolve
 
 _GAP = 1e-7
+_FEW_COLUMNS = 1300
+"""A smaller program seldom needs its linear solves refined, which takes 40% of the time."""
+_HASTY_ITERATIONS = 35
 _CAUTIOUS_COST = 1000.0
 """Large penalties can stall a solve, so the second try scales the largest down to this."""
 _OUTCOMES: dict[str, Literal["solved", "infeasible", "time_limit"]] = {
@@ -46,7 +49,13 @@ def solve_cone(program: Program, fixed: np.ndarray | None, seconds: float) -> Co
     if reduced is None:
         duals = {part: np.zeros(len(program.rows(part))) for part in PARTS}
         return ConeSolution("infeasible", np.zeros(program.width), np.inf, duals)
-    solution = _solve(program, reduced, _settings(seconds, cautious=False))
+    solution = None
+    if len(reduced.columns) < _FEW_COLUMNS:
+        hasty = _settings(seconds, cautious=False)
+        hasty.iterative_refinement_enable, hasty.max_iter = False, _HASTY_ITERATIONS
+        solution = _solve(program, reduced, hasty)
+    if solution is None or solution.bound == -np.inf:  # anything short of full accuracy
+        solution = _solve(program, reduced, _settings(seconds, cautious=False))
     if solution.outcome == "failed":
         solution = _solve(
             program,
