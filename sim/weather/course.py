@@ -88,7 +88,8 @@ class Course:
 
 def fluctuation_fractions(settings: Settings) -> np.ndarray:
     """Of each renewable, and then of the load."""
-    return np.array([each.fluctuation_fraction for each in (*settings.renewable, settings.load)])
+    fractions = [site.fluctuation_fraction for site in settings.renewable]
+    return np.array([*fractions, settings.load.fluctuation_fraction])
 
 
 def with_fluctuation(

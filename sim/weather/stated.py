@@ -108,7 +108,8 @@ class StatedErrors:
     def _std_mw(self, day_ahead_mw: np.ndarray) -> np.ndarray:
         """[period, error], with nothing known of earlier errors."""
         settings = self._scenario.settings
-        fractions = [each.error_std_fraction for each in (*self._sites, settings.load)]
+        fractions = [site.error_std_fraction for site in self._sites]
+        fractions.append(settings.load.error_std_fraction)
         residual_mw = np.full(len(day_ahead_mw), settings.grid.residual_std_mw)
         return np.column_stack([day_ahead_mw * fractions, residual_mw])
 
