@@ -126,7 +126,7 @@ class Window:
         return import_mw, std_mw, import_mw - margin_mw, high_mw
 
     def regret(self, duals: np.ndarray) -> float:
-        """What the loaded solution pays for margins that tangents at its own point would spare.
+        """What tangents at its own point would save the loaded solution, in margins and losses.
 
         `duals` are those of the inequalities.
         """
@@ -134,13 +134,15 @@ class Window:
         if not model.secure or model.settings.scheduler.security == "fixed-loss":
             return 0.0
         mean, slope = self.controls.solved()
-        _, _, low_mw, high_mw = self.ac_exchange_mw(self.controls.feeder.tangent_at(mean))
+        import_mw, _, low_mw, high_mw = self.ac_exchange_mw(self.controls.feeder.tangent_at(mean))
         least, most = (side.value for side in model.imbalance_range_mw)
         spare_mw = {
             UP: most - high_mw - (_ERROR_LOSS_ROOM - 1) * self._error_loss_mw(slope),
             DOWN: low_mw - least,
         }
-        return sum(
+        paid_mw = model.variables["import_mw"].value + model.variables["loss.curvature_mw"].value
+        price = np.abs(model.forecast.price_per_mwh) * model.duration_h * (not model.state.islanded)
+        return price @ (paid_mw - import_mw).clip(0) + sum(
             duals[self.program.rows_of("inequalities", f"exchange.window_{way}")]
             @ (mw - self.allowance.exchange_mw).clip(0)
             for way, mw in spare_mw.items()
