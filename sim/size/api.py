@@ -47,10 +47,10 @@ def size_equipment(
         raise ValueError(f"workers is {workers}; give 1 or more, or None for one a core")
     space = Space.of(cli.as_scenario(scenario))
     folder = None if out is None else claim_folder(out, "", "size", overwrite)
-    from sim.size.conduct import conduct
+    from sim.size.designs import find_designs
     from sim.size.summary import summarise
 
-    found = conduct(space, workers, verify=verify, compare=compare, progress=progress)
+    found = find_designs(space, workers, verify=verify, compare=compare, progress=progress)
     summary, design = summarise(space, found), found.design
     if folder is not None:
         trial = found.answer.trial

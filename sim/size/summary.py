@@ -7,7 +7,7 @@ from typing import Any
 from scheduler.expansion.reasons import SAVINGS
 from sim.results.folder import plain
 from sim.results.provenance import summary_header
-from sim.size.conduct import Candidate, Study
+from sim.size.designs import Candidate, Study
 from sim.size.finance import annuity_years
 from sim.size.space import Choice, Design, Space, data_hours
 from sim.size.verify import Trial

@@ -145,6 +145,15 @@ def test_causes(cause, resistance_pu, changes, draws):
     assert row(islanding(scenario, plan, **draws), "cause", "secure") == (cause, not cause)
 
 
+@pytest.mark.parametrize(("reserve_mw", "cause"), [(0.11, "forecast_tail"), (0.09, "schedule")])
+def test_a_plan_is_held_to_the_load_that_it_expected_to_trip(reserve_mw, cause):
+    # It expects to lose 0.2 MW less 0.1 MW of tripped load. In the event, 0.15 MW trips.
+    scenario = microgrid({"load.critical_share": 0.9, "load.trip_on_islanding": True})
+    held = {"dg": {"mw": 0.4}, "bess": WORKED["bess"] | {"reserve_up_mw": reserve_mw}}
+    plan = hand_plan(scenario, **WORKED | held)
+    assert islanding(scenario, plan, load_scale=1.5)["cause"][0] == cause
+
+
 def test_recourse_that_an_empty_battery_withholds_is_no_forecast_tail():
     scenario = microgrid({"battery.bess.initial_mwh": 0.1})
     following = {"bess": WORKED["bess"] | {"mw_per_error": [0, 1, 0]}, "worst_mw": 0.2}

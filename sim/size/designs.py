@@ -51,7 +51,7 @@ class Study:
         return None if self.outcome == "none" else self.answer.design
 
 
-def conduct(
+def find_designs(
     space: Space, workers: int | None, *, verify: bool, compare: bool, progress: bool
 ) -> Study:
     """The verifying run stays in this process, where it can show its progress."""
