@@ -45,7 +45,9 @@ def read_weather(text: str) -> Weather:
     try:
         from pvlib import iotools
     except ImportError:
-        raise InputError("tilt_deg needs pvlib; install it with: pip install '.[solar]'") from None
+        raise InputError(
+            "tilt_deg needs pvlib; in the checkout, run: pip install '.[solar]'"
+        ) from None
     head = text[:4000]
     readers = (
         (is_epw(text), _epw),

@@ -11,6 +11,8 @@ from scheduler.model.diesels import may_run, on_line
 from scheduler.model.lost_power import SIGNS, lost_mvar, trips_late
 from scheduler.model.penalties import frequency_price
 
+LOADED_STEP = 1.15
+"""A source that is already loaded moves its voltage by more than reactance × step."""
 _COUNTED_OVERLOAD = 0.95
 """On a feeder, a source's angle and the reactive losses move its Mvar at second order."""
 _USUAL_BAND_PU = 0.05
@@ -139,7 +141,7 @@ def _voltage_step_pu(model: ScheduleModel) -> float:
         low_pu = max(feeder.voltage_min_pu[1:].min(), low_pu - _USUAL_BAND_PU)
         high_pu = min(feeder.voltage_max_pu[1:].max(), high_pu + _USUAL_BAND_PU)
     room_pu = low_pu - allowed.voltage_min_pu - _ACTIVE_STEP_DIP_PU
-    return float(max(min(room_pu, allowed.voltage_max_pu - high_pu), 0.0))
+    return float(max(min(room_pu, allowed.voltage_max_pu - high_pu), 0.0)) / LOADED_STEP
 
 
 def forming_batteries(model: ScheduleModel) -> list[int]:

@@ -19,7 +19,7 @@ from scheduler import algebra as cp
 from scheduler.distflow import LinearFeeder
 from scheduler.model.controls import Controls
 from scheduler.model.core import DIRECTIONS, DOWN, UP, Affine, ScheduleModel, flat
-from scheduler.model.island_sources import Formers, has_feeder, island_formers
+from scheduler.model.island_sources import LOADED_STEP, Formers, has_feeder, island_formers
 from scheduler.model.loads import tripped
 from scheduler.model.lost_power import SIGNS, lost_mvar, trips_late
 
@@ -215,7 +215,7 @@ def _respond(
     )
     solved = np.linalg.solve(system, np.vstack([-by_trip[nodes], np.eye(1, loads.shape[1])]))
     currents[on] = solved[:-1]
-    return currents, solved[-1] + to_sources @ solved[:-1] + by_trip
+    return currents, LOADED_STEP * (solved[-1] + to_sources @ solved[:-1] + by_trip)
 
 
 @lru_cache(maxsize=4)

@@ -26,7 +26,7 @@ class ClusterPool:
             from distributed import Client
         except ImportError:
             raise InputError(
-                "--cluster needs Dask; install it with: pip install 'islandproof[cluster]'"
+                "--cluster needs Dask; in the checkout, run: pip install '.[cluster]'"
             ) from None
         self._address, self._waiting = address, False
         self._under_way: set[Any] = set()

@@ -151,6 +151,6 @@ def test_each_weather_format_gives_the_same_plant(site, greensboro):
 def test_a_weather_file_s_own_column_needs_no_pvlib(site, greensboro, monkeypatch):
     monkeypatch.setitem(sys.modules, "pvlib", None)
     text = greensboro.read_text()
-    assert "islandproof[solar]" in refusal(site, text, key=PV, tilt_deg=30)
+    assert ".[solar]" in refusal(site, text, key=PV, tilt_deg=30)
     ghi = a_year_of(site, text, column="GHI (W/m^2)", scale=0.0005)
     assert ghi.tolist() == [int(line.split(",")[4]) * 0.0005 for line in text.splitlines()[2:]]

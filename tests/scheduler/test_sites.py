@@ -7,7 +7,11 @@ from hypothesis import strategies as st
 
 from scenarios import load_scenario
 from scenarios.schema import Frequency
+from scheduler.inputs import initial_state
 from scheduler.promise import make_promise
+from sim.events.islanding import measure
+from sim.plant.operation import operate
+from sim.weather.provider import make_weather
 from tests.scheduler.builders import first_plan
 
 BATTERY = {"name": "b", "power_mw": 3.0, "energy_max_mwh": 4.0, "initial_mwh": 2.0}
@@ -262,3 +266,13 @@ def test_the_battery_bridges_a_diesel_that_is_starting():
     plan = first_plan(site(diesel=[DIESEL]), islanded=True, starting=frozenset({"g"}))
     assert plan.diesel_on[:, 0].tolist() == [False, True]
     assert not plan.shed_share.any()
+
+
+def test_a_loaded_diesel_is_asked_for_no_step_that_takes_its_voltage_too_low():
+    diesel = DIESEL | {"p_max_mw": 1.1, "q_max_mvar": 1.2, "reactance_pu": 0.35, "must_run": True}
+    scenario = site({"load.power_factor": 0.75}, hours=1, battery=[], diesel=[diesel])
+    plan = first_plan(scenario)
+    outcome = operate(scenario, plan, initial_state(scenario), make_weather(scenario).actual(0))
+    event = measure(scenario, plan, outcome)
+    assert plan.guaranteed[0] and event["secure"][0]
+    assert event["island_min_voltage_pu"][0] >= 0.88

@@ -151,4 +151,4 @@ def test_a_cluster_that_does_not_answer_is_a_plain_error(tmp_path, monkeypatch, 
 def test_without_dask_the_extra_is_named(tmp_path, monkeypatch, capsys):
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert main(arguments(small(), tmp_path, "--cluster", "never-dialled")) == 2
-    assert "islandproof[cluster]" in capsys.readouterr().err
+    assert ".[cluster]" in capsys.readouterr().err
