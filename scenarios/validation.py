@@ -13,6 +13,7 @@ from scenarios import keys, limits
 from scenarios.errors import InputError, listed, nearest, quoted
 from scenarios.schema import Settings
 from scenarios.schema.base import Table, as_tuples
+from scenarios.units import DEVICE_KINDS
 
 KeyPath = tuple[str | int, ...]
 
@@ -78,7 +79,7 @@ def _refuse_too_many(data: dict[str, Any]) -> None:
         rows = table.get(key) if isinstance(table, dict) else None
         return len(rows) if isinstance(rows, list) else 0
 
-    devices = sum(count(data, kind) for kind in ("diesel", "battery", "renewable"))
+    devices = sum(count(data, kind) for kind in DEVICE_KINDS)
     limits.require_at_most(devices, limits.DEVICES, "devices", "merge those on one bus")
     limits.require_at_most(
         count(data.get("load"), "group"), limits.LOAD_GROUPS, "load groups", "merge some"

@@ -1,13 +1,13 @@
 """Reads a plan off a solved window."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
+from scenarios.units import DEVICE_KINDS
 from scheduler.leeway import within_electrical_limits
 from scheduler.model.controls import mvar_per_mw
-from scheduler.model.core import DIRECTIONS, DOWN, UP, Affine, ScheduleModel
+from scheduler.model.core import DIRECTIONS, DOWN, UP, Affine, ScheduleModel, value_of
 from scheduler.model.frequency import first_slope_limit_hz_per_s
 from scheduler.model.loads import tripped
 from scheduler.model.lost_power import SIGNS, waiting_mw
@@ -30,7 +30,7 @@ _AC_UNITS = {
 def read_plan(window: Window, solution: ConeSolution, solve: Solve) -> Plan:
     model = window.model
     window.program.load(solution.x)
-    diesels, batteries, renewables = (_dispatch(model, kind) for kind in _KINDS)
+    diesels, batteries, renewables = (_dispatch(model, kind) for kind in DEVICE_KINDS)
     mean, _ = window.controls.solved()
     lossless_mw = window.controls.feeder.lossless(model.periods).flow_mw.at(mean)[:, 0]
     if model.secure:
@@ -43,7 +43,7 @@ def read_plan(window: Window, solution: ConeSolution, solve: Solve) -> Plan:
         margin_mw = model.spread.security_margin * std_mw
         low_mw, high_mw = import_mw - margin_mw, import_mw + margin_mw
     if model.spread.samples is not None or model.settings.scheduler.security == "fixed-loss":
-        low_mw, high_mw = (_value(side) for side in model.imbalance_range_mw)
+        low_mw, high_mw = (value_of(side) for side in model.imbalance_range_mw)
     if model.tripped_error.any():
         std_mw = model.spread.of(model.variables["import_per_error"].value[:, None])[:, 0]
     worst_mw = {UP: high_mw, DOWN: -low_mw}
@@ -82,25 +82,27 @@ def _promise(model: ScheduleModel, way: str, exchange_mw: np.ndarray) -> Promise
         offers = (getattr(model.fleets[kind], field)[way] for kind in kinds if kind in model.fleets)
         return sum((_clean(each).sum(axis=1) for each in offers), np.zeros(model.periods))
 
-    settings, trip_mw = model.settings, _value(tripped(model, model.group_mw))
-    fast_mw = total("reserve_mw", _KINDS[1:])
+    settings, trip_mw = model.settings, value_of(tripped(model, model.group_mw))
+    fast_mw = total("reserve_mw", DEVICE_KINDS[1:])
     limit = "reserve_energy" if way == UP else "reserve_room"
     for name in (f"slack.{limit}.{end}" for end in ("start", "end")):
         if name in model.variables:  # what has no energy behind it
-            backed_mw = total("reserve_mw", _KINDS[1:]) - _clean(model.variables[name]).sum(axis=1)
+            backed_mw = total("reserve_mw", DEVICE_KINDS[1:]) - _clean(model.variables[name]).sum(
+                axis=1
+            )
             fast_mw = np.minimum(fast_mw, backed_mw.clip(0))
     if model.secure:
-        planned_mw = SIGNS[way] * _value(model.imbalance_range_mw[way == UP])
-        exchange_mw = _value(model.worst_loss_mw[way]) + exchange_mw - planned_mw
+        planned_mw = SIGNS[way] * value_of(model.imbalance_range_mw[way == UP])
+        exchange_mw = value_of(model.worst_loss_mw[way]) + exchange_mw - planned_mw
     promise = make_promise(
         settings.frequency,
         exchange_mw,
-        total("inertia", _KINDS),
-        total("reserve_mw", _KINDS[:1]),
+        total("inertia", DEVICE_KINDS),
+        total("reserve_mw", DEVICE_KINDS[:1]),
         fast_mw,
         window_s=settings.dynamics.rocof_window_s * model.secure,
         first_slope_hz_per_s=first_slope_limit_hz_per_s(model),
-        waiting_mw=_value(waiting_mw(model)) * (way == UP),
+        waiting_mw=value_of(waiting_mw(model)) * (way == UP),
         wait_s=settings.islanding.trip_delay_s,
     )
     shift_mw = SIGNS[way] * trip_mw
@@ -142,9 +144,6 @@ def read_shortfalls(window: Window) -> tuple[Shortfall, ...]:
     return tuple(sorted(found, key=lambda each: each.period))
 
 
-_KINDS = ("diesel", "battery", "renewable")
-
-
 def _dispatch(model: ScheduleModel, kind: str) -> Dispatch:
     devices = getattr(model.settings, kind)
     shape = (model.periods, len(devices))
@@ -157,8 +156,8 @@ def _dispatch(model: ScheduleModel, kind: str) -> Dispatch:
     inertia, up_mw, down_mw = np.zeros((3, *shape))
     if devices:
         fleet = model.fleets[kind]
-        inertia = _value(fleet.inertia_setting)
-        up_mw, down_mw = (_value(fleet.reserve_mw[way]) for way in DIRECTIONS)
+        inertia = value_of(fleet.inertia_setting)
+        up_mw, down_mw = (value_of(fleet.reserve_mw[way]) for way in DIRECTIONS)
         if not model.guards and not model.state.islanded and kind != "renewable":
             inertia, up_mw, down_mw = _unplanned_response(model, kind, mw, inertia)
     held = (running * _clean(each) for each in (inertia, up_mw, down_mw))
@@ -186,7 +185,7 @@ def _unplanned_response(
 
 def _clean(amount: Affine) -> np.ndarray:
     """Without the solver's rounding errors."""
-    value = _value(amount)
+    value = value_of(amount)
     return np.where(value > _NOISE, value, 0.0)
 
 
@@ -195,8 +194,8 @@ def _control(model: ScheduleModel, name: str, running: np.ndarray) -> tuple[np.n
     if name not in model.controls:
         return np.zeros(running.shape), slope
     control = model.controls[name]
-    slope[:, :, model.spread.errors] = _value(control.slope).reshape(*running.shape, -1)
-    return running * _value(control.mean), running[:, :, None] * slope
+    slope[:, :, model.spread.errors] = value_of(control.slope).reshape(*running.shape, -1)
+    return running * value_of(control.mean), running[:, :, None] * slope
 
 
 def _prices(window: Window, solution: ConeSolution) -> dict[str, np.ndarray]:
@@ -254,7 +253,3 @@ def _holds(model: ScheduleModel, direction: str) -> np.ndarray:
 
 def _solved(model: ScheduleModel, name: str, shape: tuple[int, ...]) -> np.ndarray:
     return model.variables[name].value if name in model.variables else np.zeros(shape)
-
-
-def _value(expression: Affine) -> Any:
-    return getattr(expression, "value", expression)

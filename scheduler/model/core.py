@@ -299,6 +299,11 @@ class ScheduleModel:
         return np.broadcast_to(price_per_h * hours, quantity.shape)
 
 
+def value_of(expression: Affine) -> Any:
+    """At the loaded solution. A constant is its own value."""
+    return getattr(expression, "value", expression)
+
+
 def flat(expression: Affine) -> Affine:
     """Period by period, as NumPy would ravel it."""
     return cp.vec(expression, order="C")

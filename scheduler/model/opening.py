@@ -18,7 +18,7 @@ from scenarios.feeder import Feeder
 from scheduler import algebra as cp
 from scheduler.distflow import LinearFeeder
 from scheduler.model.controls import Controls
-from scheduler.model.core import DIRECTIONS, DOWN, UP, Affine, ScheduleModel, flat
+from scheduler.model.core import DIRECTIONS, DOWN, UP, Affine, ScheduleModel, flat, value_of
 from scheduler.model.island_sources import LOADED_STEP, Formers, has_feeder, island_formers
 from scheduler.model.loads import tripped
 from scheduler.model.lost_power import SIGNS, lost_mvar, trips_late
@@ -90,14 +90,16 @@ class Opening:
     def stress(self, feeder: LinearFeeder, extra_mw: np.ndarray | float = 0.0) -> Stress:
         """Of the loaded solution, were each [period, corner] to lose `extra_mw` more."""
         formers, corners = self.formers, self.corners
-        lost = _value(corners.mw) + extra_mw - 1j * _value(corners.mvar)
+        lost = value_of(corners.mw) + extra_mw - 1j * value_of(corners.mvar)
         drivers = np.concatenate([lost[:, :, None], corners.tripped_scale], axis=2)
-        on = _value(formers.on) > 0.5
+        on = value_of(formers.on) > 0.5
         currents, voltages = map(np.array, zip(*(self._response(row) for row in on), strict=True))
         step = self._lossy * (drivers @ currents.transpose(0, 2, 1)).conj()
         moved = drivers @ voltages.transpose(0, 2, 1)
-        mw = np.abs(_value(formers.mw)[:, None] + step.real) + _value(formers.margin_mw)[:, None]
-        mvar = _value(formers.mvar)[:, None] + step.imag
+        mw = (
+            np.abs(value_of(formers.mw)[:, None] + step.real) + value_of(formers.margin_mw)[:, None]
+        )
+        mvar = value_of(formers.mvar)[:, None] + step.imag
         before, margin = (each[:, None] for each in self._voltage_before(feeder))
         # A flow that grows or vanishes also moves the voltage at second order, either way.
         after, margin = before + 2 * moved.real, margin + np.abs(moved) ** 2 / self._lowest
@@ -111,7 +113,7 @@ class Opening:
 
     def failing(self, feeder: LinearFeeder, tolerance: float) -> Iterator[Case]:
         """Of the loaded solution, in the periods whose commitment is whole."""
-        stress, on = self.stress(feeder), _value(self.formers.on)
+        stress, on = self.stress(feeder), value_of(self.formers.on)
         worst = np.max(list(stress.excess().values()), axis=(0, 2))
         whole = (np.abs(on - on.round()) < 1e-3).all(axis=1) & (on > 0.5).any(axis=1)
         for t in np.flatnonzero((worst > tolerance) & whole).tolist():
@@ -230,7 +232,3 @@ def _paths(feeder: Feeder) -> sparse.csr_array:
 
 def _slack(model: ScheduleModel, limit: str, t: int) -> Affine:
     return model.variables[f"slack.{limit}"][t] if model.relaxation else 0.0
-
-
-def _value(expression: Affine) -> np.ndarray:
-    return cp.as_expression(expression).value

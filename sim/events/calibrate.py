@@ -12,6 +12,7 @@ from math import nan
 from scenarios.scenario import Scenario
 from scenarios.schema import Battery, Diesel, Frequency, Renewable, Settings
 from scenarios.schema.dynamics import full_response_hz
+from scenarios.units import DEVICE_KINDS
 
 SHORTEST_RAMP_S = 0.01
 GAIN_MARGIN = 1.5
@@ -29,7 +30,7 @@ def for_scheduler(scenario: Scenario) -> Scenario:
             device.model_copy(update=_device_changes(settings, device))
             for device in getattr(settings, kind)
         )
-        for kind in ("diesel", "battery", "renewable")
+        for kind in DEVICE_KINDS
     }
     tables["frequency"] = scheduler_frequency(settings)
     # Switched off, so that calibrating the result again changes nothing. The calibrated ramps
@@ -46,7 +47,7 @@ def describe(scenario: Scenario) -> dict[str, float]:
     if not settings.dynamics.calibrate:
         return {}
     values = {f"frequency.{key}": value for key, value in _frequency_changes(settings).items()}
-    for kind in ("diesel", "battery", "renewable"):
+    for kind in DEVICE_KINDS:
         for device in getattr(settings, kind):
             changes = _device_changes(settings, device)
             values |= {f"{kind}.{device.name}.{key}": value for key, value in changes.items()}
