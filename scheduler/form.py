@@ -2,7 +2,7 @@
 bounds on x."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -36,6 +36,15 @@ class Rows:
 
     def room(self, x: np.ndarray) -> np.ndarray:
         return self.bound - self.matrix @ x[: self.matrix.shape[1]]
+
+    @classmethod
+    def of_bounds(cls, lower: np.ndarray, upper: np.ndarray) -> "Rows":
+        """Those that are finite."""
+        limits = np.append(-lower, upper)
+        finite = np.flatnonzero(np.isfinite(limits))
+        signs = np.where(finite < len(lower), -1.0, 1.0)
+        entries = signs, finite % max(len(lower), 1), np.arange(len(finite) + 1)
+        return cls(sparse.csr_array(entries, (len(finite), len(lower))), limits[finite])
 
     @classmethod
     def stack(cls, parts: Iterable["Rows"], width: int) -> "Rows":
@@ -96,5 +105,17 @@ class Form:
     def cones(self) -> Cones:
         return Cones(self.rows[self.linear :], self.cone_sizes)
 
+    def widened(self, upper: np.ndarray, periods: np.ndarray) -> "Form":
+        """With more columns, from zero up to these bounds, that cost nothing."""
+        none = np.zeros(len(upper))
+        return replace(
+            self,
+            objective=np.append(self.objective, none),
+            lower=np.append(self.lower, none),
+            upper=np.append(self.upper, upper),
+            whole=np.append(self.whole, none > 0),
+            periods=np.append(self.periods, periods),
+        )
+
     def cost_at(self, x: np.ndarray) -> float:
-        return float(self.objective @ x + self.offset)
+        return float(self.objective[: len(x)] @ x + self.offset)

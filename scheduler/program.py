@@ -12,12 +12,13 @@ from scipy import sparse
 from scheduler import algebra as cp
 from scheduler.form import Cones, Form, Rows, Scale
 
-ColumnKind = Literal["continuous", "binary", "deferred", "count", "fleet", "total"]
+ColumnKind = Literal["continuous", "binary", "deferred", "switch", "count", "fleet", "total"]
 """A deferred binary is left fractional until neither 0 nor 1 can replace it; no row has two.
-Counts, and totals over the window, are whole whenever the binaries are: better to branch on.
+A switch is whole whenever the binaries are. So are counts, and totals over the window, which are
+better to branch on.
 The fleet is the count of all the diesels that run in a period."""
 
-RANKS = {"deferred": -1, "continuous": 0, "binary": 0, "count": 1, "fleet": 2, "total": 3}
+RANKS = {"switch": -2, "deferred": -1, "continuous": 0, "binary": 0, "count": 1, "fleet": 2, "total": 3}
 """A search settles the columns of higher rank first."""
 
 Hint = dict[tuple[str, int], np.ndarray]
@@ -77,6 +78,8 @@ class Program:
         self.hints: list[Hint] = []
         self.lessons: dict[str, Hint] = {}
         """Hints from the root of a search, which outlive the blocks and the window."""
+        self.revision = 0
+        """Rises with each change that may admit a cheaper plan, and so voids the bounds."""
         self.last_solved: np.ndarray | None = None
         """The last point that a cone solve found."""
         self.objective = np.zeros(0)
@@ -134,13 +137,16 @@ class Program:
         return twin
 
     def truncate(self, blocks: int) -> None:
-        """Drops all later blocks, with the columns that they brought, and the hints."""
+        """Drops all later blocks, with the columns that they brought."""
         del self.blocks[blocks:]
         width = self.blocks[-1].rows["cones"].matrix.shape[1]
         for name in ("objective", "lower", "upper", "binary", "rank", "periods"):
             setattr(self, name, getattr(self, name)[:width])
         self._variables = {key: v for key, v in self._variables.items() if v[1] < width}
         self._stacked.clear()
+
+    def revise(self) -> None:
+        self.revision += 1
         self.hints.clear()
 
     def rows(self, part: str = "all") -> Rows:
@@ -191,7 +197,7 @@ class Program:
             self.offset,
             self.lower.copy(),
             self.upper.copy(),
-            self.integral | self.deferred,
+            self.binary | (self.rank != RANKS["continuous"]),
             self.periods,
             self.rows(),
             np.arange(len(counts)).repeat(counts),
@@ -207,6 +213,15 @@ class Program:
             if self.likeness and variable.name.startswith(self.likeness.names):
                 colours[start : start + variable.size] = start
         return colours
+
+    def tracks(self) -> np.ndarray:
+        """Columns share a number if they are one quantity in different periods."""
+        tracks = np.arange(self.width)
+        for variable, start in self._variables.values():
+            own = slice(start, start + variable.size)
+            if units := np.count_nonzero(self.periods[own] == 0):
+                tracks[own] = start + np.arange(variable.size) % units
+        return tracks
 
     def names(self, part: str) -> np.ndarray:
         """The family of each equality, inequality or cone."""

@@ -88,7 +88,8 @@ class Scheduler:
         warm = self._warm
         window = warm.window_for(model) if warm else Window(model)
         search = self._search(window, deadline)
-        outcome = solve_window(window, search, warm.binaries_for(window) if warm else None)
+        guess = warm.binaries_for(window) if warm else None
+        outcome = solve_window(window, search, guess, steady=bool(warm and warm.steady))
         if outcome.solution is not None:
             solution = without_noise(window, search, outcome.solution)
             outcome = replace(outcome, solution=solution)

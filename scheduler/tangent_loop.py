@@ -1,6 +1,6 @@
 """Solves one window, moving the feeder's tangents until the plan holds on the AC equations."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,34 +11,35 @@ from scheduler.window import Window
 
 _MOST_TANGENTS = 2
 _MOST_TIGHTENINGS = 4
-_MOST_SEARCHES = 8
-_MANY_DIESELS = 12
+_MOST_MENDS = 12
+_SLIGHT = 0.6
+"""Of the gap."""
 _TRACE = 3e-4
 _MOST_REGRET = 3e-3
 _SMALL_EXCESS = 6.0
 """In usual allowances. Beyond it, widening them is not worth trying."""
 
 
-def solve_window(window: Window, search: Search, guess: np.ndarray | None) -> Outcome:
-    """The bound returned is always one on the model in its final form."""
+def solve_window(
+    window: Window, search: Search, guess: np.ndarray | None, *, steady: bool = False
+) -> Outcome:
+    """The bound returned is always one on the model in its final form.
+
+    `steady` says that the tangents are likely to be in the right place already.
+    """
     if search.seconds_left() <= 0:
         return Outcome("time_limit", None, -np.inf)
     guess = guess if window.program.has_choices else window.program.lower
-    best = None if guess is None else _settled(window, search, guess)
-    if best is None and window.program.has_choices:
-        best = (
-            _first_guess(window, search) if guess is None else _with_no_stop(window, search, guess)
-        )
-    bound = -np.inf
-    for searches in range(1, _MOST_SEARCHES + 1):
-        outcome = search.close_gap(best, bound, window.model.settings.scheduler.gap)
-        found = outcome.solution
-        if found is None and outcome.ending != "finished":
-            # With every diesel running, a plan is dear but likely to keep the guarantee.
-            return replace(outcome, solution=_settled(window, search, window.program.upper, 0))
-        if found is None or searches == _MOST_SEARCHES or window.holds_on_ac(found.x):
-            break
-        best, bound = _mended(window, search, outcome, may_move=searches <= _MOST_TANGENTS)
+    if guess is None:
+        _start_cold(window, search)
+    best = None if guess is None else _settled(window, search, guess, steady=steady)
+    if best is None and guess is not None:
+        best = _with_no_stop(window, search, guess)
+    gap = window.model.settings.scheduler.gap
+    outcome = search.close_gap(best, -np.inf, gap, _Mender(window, search, best).mended)
+    if outcome.solution is None and outcome.ending != "finished":
+        # With every diesel running, a plan is dear but likely to keep the guarantee.
+        return replace(outcome, solution=_settled(window, search, window.program.upper, 0))
     return outcome
 
 
@@ -57,24 +58,11 @@ def without_noise(window: Window, search: Search, solution: ConeSolution) -> Con
     return clean if no_dearer and window.holds_on_ac(clean.x) else solution
 
 
-def _first_guess(window: Window, search: Search) -> ConeSolution | None:
-    """A rough commitment puts the tangents near their final place, before any bound is proven."""
-    program, relaxed = window.program, None
-    # The relaxation's duals stand in for the last window's. Among like units they take too long.
-    if not (program.lessons or program.likeness):
-        relaxed = search.relax()
-        if relaxed.outcome == "infeasible":
-            return None
-    if not (window.model.secure and window.controls.feeder.lossy):
-        return None
-    # Among many diesels, a fraction of one hardly moves the flows.
-    near = relaxed if len(window.model.settings.diesel) > _MANY_DIESELS else None
-    rough = near.x if near and near.outcome == "solved" else search.sketch()
-    if rough is None:
-        return None
-    program.load(rough)
-    window.relinearise()
-    return None if near else _settled(window, search, rough)
+def _start_cold(window: Window, search: Search) -> None:
+    """The relaxation stands in for the last window: it places the tangents, and leaves its duals."""
+    if (x := search.outline()) is not None and _has_tangents(window):
+        window.program.load(x)
+        window.relinearise()
 
 
 def _with_no_stop(window: Window, search: Search, guess: np.ndarray) -> ConeSolution | None:
@@ -86,30 +74,70 @@ def _with_no_stop(window: Window, search: Search, guess: np.ndarray) -> ConeSolu
     return None if np.allclose(longer, guess) else _settled(window, search, longer)
 
 
-def _mended(
-    window: Window, search: Search, outcome: Outcome, *, may_move: bool
-) -> tuple[ConeSolution | None, float]:
-    """A plan that holds on the AC equations, and the bound that still stands.
+@dataclass
+class _Mender:
+    """Makes each better plan of a search hold on the AC equations."""
 
-    Wider allowances keep the bound, and save a search if they cost less than the gap.
-    """
-    assert outcome.solution is not None
-    x, allowance = outcome.solution.x, window.allowance
-    if window.tighten(_SMALL_EXCESS if may_move else np.inf):
-        best = _settled(window, search, x, tangents=0)
-        gap = window.model.settings.scheduler.gap
-        if not may_move or (best and cutoff_below(best.objective, gap) <= outcome.bound):
-            return best, outcome.bound
-    window.allowance = allowance
-    window.program.load(x)
-    window.relinearise()
-    return _settled(window, search, x), -np.inf
+    window: Window
+    search: Search
+    last: ConeSolution | None
+    moves: int = 0
+    mends: int = 0
+
+    def mended(self, found: ConeSolution) -> ConeSolution | None:
+        window, search = self.window, self.search
+        holds = window.holds_on_ac(found.x)
+        wasteful = self._may_move and _wasteful(window, found)
+        if self.mends == _MOST_MENDS or (holds and not wasteful):
+            self.last = found
+            return found
+        self.mends += 1
+        best = self._moved(found, wasteful) if self._may_move else self._hemmed_in(found, np.inf)
+        if best is None and self.last is not None:
+            best = _settled(window, search, self.last.x, tangents=0)
+        self.last = best
+        return best
+
+    @property
+    def _may_move(self) -> bool:
+        return self.moves < _MOST_TANGENTS and self.search.seconds_left() > 0
+
+    def _moved(self, found: ConeSolution, wasteful: bool) -> ConeSolution | None:
+        """Wider allowances keep the bound and the search, so they come first if they cost little."""
+        window, allowance = self.window, self.window.allowance
+        best = None if wasteful else self._hemmed_in(found, _SMALL_EXCESS)
+        slight = _SLIGHT * window.model.settings.scheduler.gap
+        if best and cutoff_below(best.objective, slight) <= found.objective:
+            return best
+        self.moves += 1
+        window.allowance = allowance
+        window.program.load(found.x)
+        window.relinearise()
+        return _settled(window, self.search, found.x, steady=True)
+
+    def _hemmed_in(self, found: ConeSolution, most: float) -> ConeSolution | None:
+        return _settled(self.window, self.search, found.x, 0) if self.window.tighten(most) else None
 
 
 def _settled(
-    window: Window, search: Search, binaries: np.ndarray, tangents: int = _MOST_TANGENTS
+    window: Window,
+    search: Search,
+    binaries: np.ndarray,
+    tangents: int = _MOST_TANGENTS,
+    *,
+    steady: bool = False,
 ) -> ConeSolution | None:
     """The best plan for one choice of binaries. One that keeps jumping is hemmed in."""
+    # Beside the penalties of a relaxed model, the costs are lost in a draft's error.
+    drafts = not steady and _has_tangents(window) and window.model.relaxation is None
+    while drafts and tangents:
+        if (draft := search.draft(binaries)).outcome != "solved":
+            return None
+        drafts = not window.holds_on_ac(draft.x) or _wasteful(window, draft)
+        window.add_violated_rows(draft.x)
+        if drafts:
+            tangents -= 1
+            window.relinearise()
     for attempt in range(tangents + _MOST_TIGHTENINGS + 1):
         solution = search.complete(binaries)
         if solution.outcome != "solved":
@@ -124,6 +152,10 @@ def _settled(
         else:
             break
     return solution
+
+
+def _has_tangents(window: Window) -> bool:
+    return window.model.secure and window.controls.feeder.lossy
 
 
 def _wasteful(window: Window, solution: ConeSolution) -> bool:

@@ -23,6 +23,8 @@ class WarmStart:
     watched: Watched
     steps: Steps
     lessons: dict[str, Hint]
+    steady: bool
+    """Whether the window kept the tangents that it began with."""
 
     @classmethod
     def left_by(cls, window: Window) -> "WarmStart":
@@ -41,6 +43,7 @@ class WarmStart:
             window.binding(),
             window.first_step.binding(window.feeder),
             window.program.lessons,
+            not window.program.revision,
         )
 
     def window_for(self, model: ScheduleModel) -> Window:

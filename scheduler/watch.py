@@ -1,6 +1,5 @@
 """The limits on an islanding's first step, brought into a window only where it needs them."""
 
-from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -65,11 +64,11 @@ class FirstStepWatch:
         return Steps(frozenset(np.flatnonzero(near).tolist()))
 
     def add(self, feeder: LinearFeeder, steps: Steps) -> None:
-        self._write(feeder, steps, Counter(case.period for case in self.steps.cases))
+        self._write(feeder, steps, {case[:2] for case in self.steps.cases})
         self.steps = Steps(self.steps.periods | steps.periods, self.steps.cases + steps.cases)
 
     def write_again(self, feeder: LinearFeeder) -> None:
-        self._write(feeder, self.steps, Counter())
+        self._write(feeder, self.steps, set())
 
     def binding(self, feeder: LinearFeeder) -> Steps:
         """Those that the loaded solution comes near."""
@@ -82,11 +81,12 @@ class FirstStepWatch:
             tuple(c for c in self.steps.cases if near[c.period] and c.on == tuple(on[c.period])),
         )
 
-    def _write(self, feeder: LinearFeeder, steps: Steps, written: Counter[int]) -> None:
+    def _write(self, feeder: LinearFeeder, steps: Steps, written: set[tuple[int, tuple[bool, ...]]]) -> None:
+        """`written` holds the periods and commitments that have cases already."""
         if steps.periods:
             add_first_step_limits(self._model, np.array(sorted(steps.periods)))
         for case in steps.cases:
             assert self.opening is not None
-            last = written[case.period] >= _MOST_COMMITMENTS
+            written.add(case[:2])
+            last = sum(period == case.period for period, _ in written) > _MOST_COMMITMENTS
             self.opening.add_case(case, feeder, for_any_commitment=last)
-            written[case.period] += 1

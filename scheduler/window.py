@@ -83,6 +83,7 @@ class Window:
             self.allowance, error_loss_mw=_ERROR_LOSS_ROOM * self._error_loss_mw(slope)
         )
         self._rewrite_feeder()
+        self.program.revise()
 
     def tighten(self, most: float = np.inf) -> bool:
         """Widens the allowances by what the loaded solution lacks, unless that is over `most`

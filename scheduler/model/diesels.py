@@ -167,12 +167,18 @@ def handover_gap_mw(model: ScheduleModel) -> dict[str, Affine]:
         return {UP: 0.0, DOWN: 0.0}
     mw, on, start, stop = (model.variables[f"diesel.{x}"] for x in ("mw", "on", "start", "stop"))
     before_mw, running = model.before(mw, model.state.diesel_mw), on - start
+    low_mw, most_mw = (model.each(diesels, key) for key in ("p_min_mw", "reserve_max_mw"))
+    # A unit that is starting has no more room for recourse than it has output above its minimum.
+    top_mw = mw + margin_of(model, model.variables["diesel.spread"]) - rating_mw * running
+    top_mw = top_mw - (2 * started_mw - low_mw) * start
     # Each later bound follows from the first for one unit. It tightens the sum of like units.
     beyond_mw = {
         UP: [
             mw - before_mw - moved_mw * running - started_mw * start,
             mw - rating_mw * running - started_mw * start,
-            (model.each(diesels, "p_min_mw") - started_mw) * start,
+            (low_mw - started_mw) * start,
+            top_mw / 2,
+            (top_mw + model.fleets["diesel"].reserve_mw[UP] - most_mw * start) / 2,
         ],
         DOWN: [
             before_mw - mw - moved_mw * (running + stop),

@@ -145,6 +145,7 @@ def _any_diesel(model: ScheduleModel) -> Affine:
         any_on = model.variable("diesel.any_on", (model.periods, 1), upper=1, kind="count")
         on, fleet = (model.variables[f"diesel.{x}"] for x in ("on", "fleet"))
         model.require("diesel.any_on", on <= any_on)
+        model.require("diesel.any_on", any_on[:, 0] <= fleet)
         model.require("diesel.any_on", fleet <= on.shape[1] * any_on[:, 0])
     return model.variables["diesel.any_on"]
 

@@ -28,16 +28,19 @@ _EXTRA_LOSS = 1.04
 _VOLTAGE_ALLOWANCE = 0.01
 """Of a squared voltage, for the same."""
 _TYPICAL_ROOM = 0.05
+_NEAR_RATING = 0.8
 _WAYS = list(product(DIRECTIONS, DIRECTIONS))
 
 
 class Case(NamedTuple):
-    """A period under one commitment, with the nodes that came out lowest and highest."""
+    """A period under one commitment, with what came near a limit in it."""
 
     period: int
     on: tuple[bool, ...]
-    low_node: int
-    high_node: int
+    loaded: tuple[int, ...]
+    """The sources that are near their short-time ratings."""
+    nodes: tuple[tuple[int, int], ...]
+    """The lowest node, with 1, and the highest, with −1, if they are near the band's edge."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,35 +120,70 @@ class Opening:
         worst = np.max(list(stress.excess().values()), axis=(0, 2))
         whole = (np.abs(on - on.round()) < 1e-3).all(axis=1) & (on > 0.5).any(axis=1)
         for t in np.flatnonzero((worst > tolerance) & whole).tolist():
-            low, high = (int(each[t].max(axis=0).argmax()) for each in (stress.below, stress.above))
-            yield Case(t, tuple((on[t] > 0.5).tolist()), low, high)
+            loaded = (stress.loading[t].max(axis=0) > _NEAR_RATING) & (on[t] > 0.5)
+            nodes = [
+                (int(excess[t].max(axis=0).argmax()), sign)
+                for excess, sign in ((stress.below, 1), (stress.above, -1))
+                if excess[t].max() > -_TYPICAL_ROOM
+            ]
+            running = tuple((on[t] > 0.5).tolist())
+            yield Case(t, running, tuple(np.flatnonzero(loaded).tolist()), tuple(nodes))
 
     def add_case(self, case: Case, feeder: LinearFeeder, *, for_any_commitment: bool) -> None:
         """Its rows lapse under another commitment, unless `for_any_commitment`."""
-        model, formers, t = self._model, self.formers, case.period
-        on = np.array(case.on)
-        other = 0.0 if for_any_commitment else formers.on[t] @ np.where(on, -1.0, 1.0) + on.sum()
+        t, on = case.period, np.array(case.on)
+        other: Affine = 0.0
+        if not for_any_commitment:
+            other = self._named("other", self.formers.on[t] @ np.where(on, -1.0, 1.0) + on.sum())
         currents, voltages = self._response(on)
-        step_mw, step_mvar = (self._lossy * part for part in self._linear(currents[on], t))
-        mw, mvar = formers.mw[t][on] + step_mw, formers.mvar[t][on] - step_mvar
-        largest_mw = model.variable(f"opening.largest_mw.{len(model.columns)}", mw.shape)
+        if case.loaded:
+            self._add_ratings(t, list(case.loaded), currents, other)
+        for node, sign in case.nodes:
+            self._add_band(t, node, sign, voltages, feeder, other)
+
+    def _add_ratings(self, t: int, sources: list[int], currents: np.ndarray, other: Affine) -> None:
+        model, formers = self._model, self.formers
+        step_mw, step_mvar = (self._lossy * part for part in self._linear(currents[sources], t))
+        mw, mvar = formers.mw[t, sources] + step_mw, formers.mvar[t, sources] - step_mvar
+        largest_mw = self._variable("largest_mw", mw.shape)
         for sign in (1, -1):
-            model.require("opening.rating", sign * mw + formers.margin_mw[t][on] <= largest_mw)
+            model.require("opening.rating", sign * mw + formers.margin_mw[t, sources] <= largest_mw)
         extra_mva = _slack(model, "overload", t) + other * 2 * formers.overload_mva.sum()
-        rating_mva = np.broadcast_to(formers.overload_mva[on], mw.shape) + extra_mva
+        rating_mva = np.broadcast_to(formers.overload_mva[sources], mw.shape) + extra_mva
         sides = cp.vstack([flat(largest_mw), flat(mvar)])
         model.require("opening.rating", cp.SOC(flat(rating_mva), sides, axis=0))
 
-        nodes = np.array([case.low_node, case.high_node])
-        before = self._controls.mean_of(feeder.squared_voltage, nodes)[2 * t : 2 * t + 2]
+    def _add_band(
+        self,
+        t: int,
+        node: int,
+        sign: int,
+        voltages: np.ndarray,
+        feeder: LinearFeeder,
+        other: Affine,
+    ) -> None:
+        model, spread, nodes = self._model, self._model.spread, np.array([node])
+        slope = self._controls.slope_of(feeder.squared_voltage, nodes)[t]
+        margin = self._variable("voltage_margin", 1)
+        errors = spread.security_margin[t] * (spread.root[t] @ slope)
+        model.require("opening.voltage", cp.SOC(margin, errors))
+        before = self._controls.mean_of(feeder.squared_voltage, nodes)[t]
+        edge, given = self._lowest if sign > 0 else self._highest, _slack(model, "island_voltage", t)
         real, imaginary = self._linear(voltages[nodes], t)
-        after, given = before + 2 * real, _slack(model, "island_voltage", t) + other
-        margin = cp.hstack([self._voltage_margin(feeder, t, node) for node in nodes])
-        room = (after - [self._lowest, self._highest]) * np.array([1, -1]) - margin + given
+        room = self._named("room", sign * (before - edge) - margin + given + other) + 2 * sign * real
         # |moved|² ≤ room·lowest, as a rotated cone.
         scale = 2 * np.sqrt(_TYPICAL_ROOM / self._lowest)
         sides = cp.vstack([flat(scale * real), flat(scale * imaginary), flat(room) - _TYPICAL_ROOM])
         model.require("opening.voltage", cp.SOC(flat(room) + _TYPICAL_ROOM, sides, axis=0))
+
+    def _named(self, name: str, quantity: Affine) -> Affine:
+        """A variable in place of a long sum that many rows would repeat."""
+        variable = self._variable(name, 1, -np.inf)
+        self._model.require(f"opening.{name}", variable == quantity)
+        return variable
+
+    def _variable(self, name: str, shape: int | tuple[int, ...], lower: float = 0.0) -> Affine:
+        return self._model.variable(f"opening.{name}.{len(self._model.columns)}", shape, lower)
 
     def _linear(self, response: np.ndarray, t: int) -> tuple[Affine, Affine]:
         """The real and imaginary parts of a response to each corner, as [corner, row]."""
@@ -172,14 +210,6 @@ class Opening:
         return voltage.at(mean), spread.security_margin[:, None] * spread.of(
             voltage.gradient @ slope
         )
-
-    def _voltage_margin(self, feeder: LinearFeeder, t: int, node: int) -> Affine:
-        model, spread = self._model, self._model.spread
-        slope = self._controls.slope_of(feeder.squared_voltage, np.array([node]))[t]
-        margin = model.variable(f"opening.voltage_margin.{len(model.columns)}", 1)
-        errors = spread.security_margin[t] * (spread.root[t] @ slope)
-        model.require("opening.voltage", cp.SOC(margin, errors))
-        return margin
 
 
 def _corners(model: ScheduleModel) -> Corners:

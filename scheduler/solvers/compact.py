@@ -48,7 +48,7 @@ class Compact:
         return (np.bincount(self.folded.classes, x) if self.folded else x)[self.reduced.columns]
 
     def whole_point(self, x: np.ndarray) -> np.ndarray:
-        x, likeness = self.reduced.whole(x), self.program.likeness
+        x, likeness = self.reduced.whole(x[: len(self.sources)]), self.program.likeness
         if self.folded and likeness:
             binaries = self.program.columns_of(likeness.binaries)
             classes = self.folded.classes[binaries]

@@ -7,17 +7,20 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
-from scheduler.form import Rows
+from scheduler.form import Form, Rows, Scale
 from scheduler.program import FEASIBILITY_TOLERANCE, PARTS, Program
 from scheduler.solvers.presolve import Reduced, presolve
 
 _GAP = 1e-7
+_DRAFT_GAP = 1e-3
 _FEW_COLUMNS = 1300
 """A smaller program seldom needs its linear solves refined, which takes 40% of the time."""
 _HASTY_ITERATIONS = 35
 _CAUTIOUS_COST = 1000.0
 """Large penalties can stall a solve, so the second try scales the largest down to this."""
-_OUTCOMES: dict[str, Literal["solved", "infeasible", "time_limit"]] = {
+Manner = Literal["draft", "hasty", "usual", "cautious"]
+ConeOutcome = Literal["solved", "infeasible", "time_limit", "failed"]
+_OUTCOMES: dict[str, ConeOutcome] = {
     "Solved": "solved",
     "AlmostSolved": "solved",
     "PrimalInfeasible": "infeasible",
@@ -27,8 +30,18 @@ _OUTCOMES: dict[str, Literal["solved", "infeasible", "time_limit"]] = {
 
 
 @dataclass(frozen=True, eq=False)
+class Answer:
+    """Clarabel's, in the columns and rows of the form that it was given."""
+
+    outcome: ConeOutcome
+    x: np.ndarray
+    duals: np.ndarray
+    bound: float
+
+
+@dataclass(frozen=True, eq=False)
 class ConeSolution:
-    outcome: Literal["solved", "infeasible", "time_limit", "failed"]
+    outcome: ConeOutcome
     x: np.ndarray
     objective: float
     duals: dict[str, np.ndarray]
@@ -38,8 +51,13 @@ class ConeSolution:
     """No plan costs less, whatever its binaries. It is known only if none had to be chosen."""
 
 
-def solve_cone(program: Program, fixed: np.ndarray | None, seconds: float) -> ConeSolution:
-    """With the binaries as in `fixed`, or relaxed. A solution is checked against every row."""
+def solve_cone(
+    program: Program, fixed: np.ndarray | None, seconds: float, *, draft: bool = False
+) -> ConeSolution:
+    """With the binaries as in `fixed`, or relaxed. A solution is checked against every row.
+
+    A `draft` takes half the time. It is not checked, and only shows about where the solution lies.
+    """
     form = program.form()
     lower, upper = form.lower, form.upper
     if fixed is not None:
@@ -49,38 +67,54 @@ def solve_cone(program: Program, fixed: np.ndarray | None, seconds: float) -> Co
     if reduced is None:
         duals = {part: np.zeros(len(program.rows(part))) for part in PARTS}
         return ConeSolution("infeasible", np.zeros(program.width), np.inf, duals)
-    solution = None
-    if len(reduced.columns) < _FEW_COLUMNS:
-        hasty = _settings(seconds, cautious=False)
-        hasty.iterative_refinement_enable, hasty.max_iter = False, _HASTY_ITERATIONS
-        solution = _solve(program, reduced, hasty)
+    if draft and (answer := draft_form(reduced.form, program.scale, seconds)).outcome != "failed":
+        return _in_program(program, reduced, answer)
+
+    def attempt(manner: Manner) -> ConeSolution:
+        solution = _in_program(program, reduced, _run(reduced.form, program.money, seconds, manner))
+        if solution.outcome == "solved" and program.broken(solution.x):
+            return ConeSolution("failed", solution.x, np.inf, solution.duals)
+        return solution
+
+    solution = attempt("hasty") if len(reduced.columns) < _FEW_COLUMNS else None
     if solution is None or solution.bound == -np.inf:  # anything short of full accuracy
-        solution = _solve(program, reduced, _settings(seconds, cautious=False))
+        solution = attempt("usual")
     if solution.outcome == "failed":
-        solution = _solve(
-            program,
-            reduced,
-            _settings(seconds, cautious=True),
-            _CAUTIOUS_COST,
-        )
+        solution = attempt("cautious")
     return (
         solution if fixed is None or not program.has_choices else replace(solution, bound=-np.inf)
     )
 
 
-def _solve(
-    program: Program,
-    reduced: Reduced,
-    settings: clarabel.DefaultSettings,
-    largest_cost: float = np.inf,
-) -> ConeSolution:
-    form, width = reduced.form, len(reduced.columns)
+def draft_form(form: Form, scale: Scale, seconds: float) -> Answer:
+    """Rows that have more room than price lose that price, which is only the draft's error."""
+    answer = _run(form, scale.money, seconds, "draft")
+    room, duals, cones = form.rows.room(answer.x), answer.duals.copy(), form.cones
+    room[form.linear :] = -cones.excess(room[form.linear :]).repeat(cones.sizes)
+    prices = np.append(duals[: form.linear], duals[form.linear + cones.starts].repeat(cones.sizes))
+    idle = prices / scale.money < room / scale.unit
+    duals[form.equalities :] *= ~idle[form.equalities :]
+    return replace(answer, duals=duals, bound=-np.inf)
+
+
+def _in_program(program: Program, reduced: Reduced, answer: Answer) -> ConeSolution:
+    x, firsts = reduced.whole(answer.x), np.cumsum([len(program.rows(part)) for part in PARTS])
+    duals = np.split(reduced.whole_duals(answer.duals, firsts[-1]), firsts[:2])
+    objective = float(program.objective @ x + program.offset)
+    return ConeSolution(
+        answer.outcome,
+        x,
+        objective if answer.outcome == "solved" else np.inf,
+        dict(zip(PARTS, duals, strict=True)),
+        answer.bound,
+    )
+
+
+def _run(form: Form, money: float, seconds: float, manner: Manner) -> Answer:
+    width = len(form.lower)
     if not width and not len(form.rows):  # presolve settled it all, and Clarabel would panic
-        x = reduced.whole(np.zeros(0))
-        cost = float(program.objective @ x + program.offset)
-        duals = {part: np.zeros(len(program.rows(part))) for part in PARTS}
-        return ConeSolution("solved", x, cost, duals, cost)
-    bounds = _bounds_as_rows(form.lower, form.upper)
+        return Answer("solved", np.zeros(0), np.zeros(0), form.offset)
+    bounds = Rows.of_bounds(form.lower, form.upper)
     stacked = Rows.stack([form.rows, bounds], width)
     cones = [
         clarabel.ZeroConeT(form.equalities),
@@ -88,52 +122,41 @@ def _solve(
         *(clarabel.SecondOrderConeT(size) for size in form.cone_sizes.tolist()),
         clarabel.NonnegativeConeT(len(bounds)),
     ]
-    money = max(program.money, np.abs(form.objective).max(initial=0) / largest_cost)
+    if manner == "cautious":
+        money = max(money, np.abs(form.objective).max(initial=0) / _CAUTIOUS_COST)
     result = clarabel.DefaultSolver(
         sparse.csc_array((width, width)),
         form.objective / money,
         stacked.matrix.tocsc(),
         stacked.bound,
         cones,
-        settings,
+        _settings(seconds, manner),
     ).solve()
-    x = reduced.whole(np.clip(result.x, form.lower, form.upper))
-    prices = money * np.array(result.z[: len(form.rows)])
-    firsts = np.cumsum([len(program.rows(part)) for part in PARTS])
-    duals = dict(
-        zip(PARTS, np.split(reduced.whole_duals(prices, firsts[-1]), firsts[:2]), strict=True)
+    dual = form.offset + money * result.obj_val_dual
+    return Answer(
+        _OUTCOMES.get(str(result.status), "failed"),
+        np.clip(result.x, form.lower, form.upper),
+        money * np.array(result.z[: len(form.rows)]),
+        dual - _GAP * max(abs(dual), money) if str(result.status) == "Solved" else -np.inf,
     )
-    outcome = _OUTCOMES.get(str(result.status))
-    if outcome is None or (outcome == "solved" and program.broken(x)):
-        return ConeSolution("failed", x, np.inf, duals)
-    if outcome != "solved":
-        return ConeSolution(outcome, x, np.inf, duals)
-    objective = float(program.objective @ x + program.offset)
-    exact = str(result.status) == "Solved"
-    dual = form.offset + money * result.obj_val_dual - _GAP * max(abs(objective), money)
-    return ConeSolution(outcome, x, objective, duals, dual if exact else -np.inf)
 
 
-def _bounds_as_rows(lower: np.ndarray, upper: np.ndarray) -> Rows:
-    limits = np.append(-lower, upper)
-    finite = np.flatnonzero(np.isfinite(limits))
-    signs = np.where(finite < len(lower), -1.0, 1.0)
-    entries = signs, finite % max(len(lower), 1), np.arange(len(finite) + 1)
-    return Rows(sparse.csr_array(entries, (len(finite), len(lower))), limits[finite])
-
-
-def _settings(seconds: float, *, cautious: bool) -> clarabel.DefaultSettings:
+def _settings(seconds: float, manner: Manner) -> clarabel.DefaultSettings:
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.time_limit = seconds
     settings.direct_solve_method = "qdldl"
     settings.max_threads = 1  # more are up to four times slower here
     settings.tol_gap_rel = settings.tol_gap_abs = _GAP
-    if cautious:
-        settings.tol_feas = 1e-10
-        settings.max_step_fraction = 0.95
+    if manner == "cautious":
+        settings.tol_feas, settings.max_step_fraction = 1e-10, 0.95
     else:
+        settings.iterative_refinement_enable = manner == "usual"
         settings.iterative_refinement_max_iter = 1
+    if manner == "hasty":
+        settings.max_iter = _HASTY_ITERATIONS
+    if manner == "draft":
+        settings.tol_gap_rel, settings.tol_feas = _DRAFT_GAP, _DRAFT_GAP / 10
     return settings
 
 

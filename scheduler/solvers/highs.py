@@ -11,12 +11,11 @@ from scheduler.program import Program
 from scheduler.solvers.compact import Compact
 from scheduler.solvers.integers import Integers
 from scheduler.solvers.linear import NumericalTrouble, Relaxation, Status
-from scheduler.solvers.master import ROUGH_GAP, Proposal, Proposer, cutoff_below
+from scheduler.solvers.master import Proposal, Proposer, cutoff_below
 from scheduler.solvers.root import Root
 from scheduler.solvers.tree import Tree
 
 _MOST_TREE_NODES = 1500
-_MOST_ROUGH_NODES = 20
 # The cone solves polish the plans; HiGHS is here for the bound, and these only slow it down.
 _OPTIONS = {
     "mip_heuristic_run_rins": False,
@@ -38,39 +37,48 @@ class _Master:
         self._planted: tuple[Compact, Root, Tree] | None = None
         self._folding = True
         self._hints_taken = 0
-        self._proposed: list[bytes] = []
-        self._last_value = -np.inf
+        self._last: np.ndarray | None = None
 
     def propose(self, cutoff: float, seconds: float) -> Proposal:
         program, deadline = self._program, time.monotonic() + seconds
-        if self._planted is None or self._lacks_something(self._planted[0], cutoff):
+        if self._planted is not None:
+            self._catch_up(*self._planted[:2])
+        if self._planted is None or self._lacks_something(*self._planted[:2], cutoff):
             self._planted = self._plant(deadline)
         if self._planted is None:
             return Proposal("finished", None, np.inf)
         compact, root, tree = self._planted
-        for hint in program.hints[self._hints_taken :]:
-            root.hints.append(compact.duals_of(hint))
-            with suppress(NumericalTrouble):
-                root.relaxation.take_hint(root.hints[-1])
-        self._hints_taken = len(program.hints)
-        root.integers.enforced = program.integral[compact.sources[root.integers.columns]]
+        self._catch_up(compact, root)
         proposal = self._search(root, tree, cutoff, deadline)
         program.lessons |= {name: compact.hint(duals) for name, duals in root.lessons.items()}
+        self._last = proposal.x
         if proposal.x is None:
             return proposal
-        self._last_value = compact.form.cost_at(proposal.x)
-        x = np.pad(compact.whole_point(proposal.x), (0, program.width - compact.program.width))
-        self._proposed.append(x[program.binary].round().astype(bool).tobytes())
+        root.known = proposal.x
+        x = np.pad(compact.whole_point(proposal.x), (0, program.width))[: program.width]
         return replace(proposal, x=x)
 
-    def _lacks_something(self, compact: Compact, cutoff: float) -> bool:
-        """Whether the last proposal cost more than it seemed, for a reason that no plane mends."""
-        if cutoff <= self._last_value or not self._proposed:
+    def _catch_up(self, compact: Compact, root: Root) -> None:
+        """With the cone solves since the last proposal."""
+        for hint in self._program.hints[self._hints_taken :]:
+            with suppress(NumericalTrouble):
+                root.relaxation.take_hint(compact.duals_of(hint))
+        self._hints_taken = len(self._program.hints)
+        root.integers.enforced = self._program.integral[compact.sources[root.integers.columns]]
+
+    def _lacks_something(self, compact: Compact, root: Root, cutoff: float) -> bool:
+        """Whether the last proposal costs more than it seems, for a reason that no plane mends."""
+        is_stale = compact.program.blocks != self._program.blocks
+        if self._last is None or not (is_stale or compact.folded):
             return False
-        if compact.folded and self._proposed[-1] in self._proposed[:-1]:
-            self._folding = False
-            return True
-        return len(compact.program.blocks) < len(self._program.blocks)
+        try:
+            x = root.at(self._last, cutoff).x
+        except (NumericalTrouble, TimeoutError):
+            return False
+        if x is None or root.integers.fractional(x).any():
+            return False
+        self._folding &= is_stale
+        return True
 
     def _plant(self, deadline: float) -> tuple[Compact, Root, Tree] | None:
         program, self._hints_taken = self._program, 0
@@ -78,17 +86,15 @@ class _Master:
             return None
         root = Root(
             Relaxation(compact.form, program.scale, deadline),
-            Integers(compact.form, program.rank[compact.sources]),
-            hints=[],
+            Integers(compact.form, program.rank[compact.sources], program.tracks()[compact.sources]),
             lessons={name: compact.duals_of(hint) for name, hint in program.lessons.items()},
             known=None if program.last_solved is None else compact.point_of(program.last_solved),
         )
-        nodes = _MOST_ROUGH_NODES if self._gap == ROUGH_GAP else _MOST_TREE_NODES
-        return compact, root, Tree(root, self._gap, nodes)
+        return compact, root, Tree(root, self._gap, _MOST_TREE_NODES)
 
     def _search(self, root: Root, tree: Tree, cutoff: float, deadline: float) -> Proposal:
         first, form = tree.search(cutoff, deadline), root.relaxation.form
-        if first.outcome != "failed" or self._gap == ROUGH_GAP:
+        if first.outcome != "failed":
             return first
         if first.x is not None:
             cutoff = cutoff_below(form.cost_at(first.x), self._gap)

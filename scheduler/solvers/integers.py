@@ -12,9 +12,10 @@ Bounds = tuple[np.ndarray, np.ndarray]
 
 
 class Integers:
-    def __init__(self, form: Form, rank: np.ndarray) -> None:
+    def __init__(self, form: Form, rank: np.ndarray, tracks: np.ndarray) -> None:
         self.columns = np.flatnonzero(form.whole)
-        self.rank = rank[self.columns]
+        self.rank, self.periods = rank[self.columns], form.periods[self.columns]
+        self.tracks = np.unique(tracks[self.columns], return_inverse=True)[1]
         self.enforced = np.ones(len(self.columns), dtype=bool)
         """False for a deferred binary, until a plan has needed it."""
         linear = form.rows[: form.linear]
@@ -28,6 +29,15 @@ class Integers:
     def fractional(self, x: np.ndarray) -> np.ndarray:
         values = x[self.columns]
         return (np.abs(values - np.round(values)) > WHOLE) & self.enforced
+
+    def allows(self, chosen: np.ndarray, table: np.ndarray) -> np.ndarray:
+        """Which rows of [row, chosen column] values meet the rows that hold no other column."""
+        inside = np.isin(self._column, chosen)
+        own = inside & (np.bincount(self._row, ~inside, len(self._bound)) == 0)[self._row]
+        rows, row = np.unique(self._row[own], return_inverse=True)
+        weights = np.zeros((len(chosen), len(rows)))
+        weights[chosen.searchsorted(self._column[own]), row] = self._weight[own]
+        return (table @ weights <= self._bound[rows] + WHOLE).all(axis=1)
 
     def propagate(self, lower: np.ndarray, upper: np.ndarray) -> Bounds | None:
         """Narrower bounds, by the rows that hold nothing but these columns. None if they clash."""

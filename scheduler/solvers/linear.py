@@ -16,6 +16,7 @@ from scheduler.solvers.cuts import planes, separating
 from scheduler.solvers.gomory import MOST_ENTRIES, gomory_cuts
 
 Status = highspy.HighsModelStatus
+Snapshot = tuple[np.ndarray, highspy.HighsBasis]
 _MANY_ROWS = 0.15
 """A round that adds this share of the rows may have gone on ones that cost nothing, with those that
 do still to come."""
@@ -32,6 +33,7 @@ _OPTIONS = {
     "simplex_dual_edge_weight_strategy": _DEVEX,
     # The rows are in MW already. Scaling them to their tiny loss terms doubles the pivots.
     "simplex_scale_strategy": 0,
+    "dual_simplex_cost_perturbation_multiplier": 0.0,
 }
 
 
@@ -68,14 +70,41 @@ class Relaxation:
         for option, value in _OPTIONS.items():
             self._highs.setOptionValue(option, value)
 
+    @property
+    def width(self) -> int:
+        return len(self.form.lower)
+
+    @property
+    def seconds_left(self) -> float:
+        return max(self.deadline - time.monotonic(), 0.0)
+
+    def add_weights(self, count: int) -> np.ndarray:
+        """New columns between 0 and 1. Bases taken before this no longer fit."""
+        zeros, ones = np.zeros(count), np.ones(count)
+        self.form = self.form.widened(ones, np.full(count, -1))
+        self.box = np.append(self.box[0], zeros), np.append(self.box[1], ones)
+        self._highs.addVars(count, zeros, ones)
+        return np.arange(self.width - count, self.width)
+
+    def add_cuts(self, cuts: Rows, *, equal: bool = False) -> np.ndarray:
+        """Returns their places in the pool."""
+        places = self._pooled(cuts)
+        if equal:
+            self._floor[places] = cuts.bound
+        self._load(places)
+        return places
+
+    def set_objective(self, objective: np.ndarray) -> None:
+        columns = np.arange(len(objective), dtype=np.int32)
+        self._highs.changeColsCost(len(columns), columns, objective / self.scale.money)
+
     def restrict(self, columns: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
         self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
 
     def solve(self) -> Vertex:
         highs, money, cutoff = self._highs, self.scale.money, self.cutoff
-        seconds = max(self.deadline - time.monotonic(), 0.0)
         highs.setOptionValue("objective_bound", cutoff / money)
-        highs.setOptionValue("time_limit", highs.getRunTime() + seconds)
+        highs.setOptionValue("time_limit", highs.getRunTime() + self.seconds_left)
         for _ in range(2):
             highs.run()
             status = highs.getModelStatus()
@@ -94,6 +123,7 @@ class Relaxation:
                 raise TimeoutError
             highs.clearSolver()
             highs.setOptionValue("simplex_scale_strategy", _EQUILIBRATE)
+            highs.setOptionValue("dual_simplex_cost_perturbation_multiplier", 1.0)
         raise NumericalTrouble(str(status))
 
     def refine(self, vertex: Vertex, least_gain: float) -> Vertex:
@@ -128,17 +158,17 @@ class Relaxation:
         form, basic = self.form, self._highs.getBasicVariables()[1]
         rows, weights = [np.zeros(0, dtype=int)], [np.zeros(0)]
         for position in np.flatnonzero(np.isin(basic, fractional)):
-            inverse = self._highs.getBasisInverseRow(position)[1]
-            if len(used := np.flatnonzero(np.abs(inverse) > 1e-10)) <= 4 * MOST_ENTRIES:
-                rows.append(used)
-                weights.append(inverse[used])
+            _, inverse, count, used = self._highs.getBasisInverseRowSparse(position)
+            if count <= 4 * MOST_ENTRIES:
+                rows.append(used[:count].copy())
+                weights.append(inverse[rows[-1]])
         entries = np.concatenate(weights), np.concatenate(rows), np.cumsum(list(map(len, rows)))
         multipliers = sparse.csr_array(entries, (len(rows) - 1, len(self._loaded)))
         loaded = self._pool[self._loaded]
         cuts = gomory_cuts(multipliers, loaded, form.equalities, x, self.box, form.whole)
         if len(cuts):
             self.unload_slack_rows()
-            self._load(self._pooled(cuts))
+            self.add_cuts(cuts)
         return bool(len(cuts))
 
     def take_hint(self, duals: np.ndarray) -> None:
@@ -150,11 +180,16 @@ class Relaxation:
 
     def duals(self) -> np.ndarray:
         """Of the last solve, for the rows of the form. Those of the planes go to their cones."""
-        pooled, of_cones = np.zeros(len(self._pool)), np.zeros(len(self.form.cones.rows))
-        pooled[self._loaded] = -self.scale.money * np.array(self._highs.getSolution().row_dual)
+        pooled, of_cones = self.duals_at(slice(None)), np.zeros(len(self.form.cones.rows))
         for places, sums in self._planes:
             of_cones += pooled[places] @ sums
         return np.append(pooled[: self.form.linear], of_cones)
+
+    def duals_at(self, places: np.ndarray | slice) -> np.ndarray:
+        """Of the last solve, for rows of the pool."""
+        pooled = np.zeros(len(self._pool))
+        pooled[self._loaded] = -self.scale.money * np.array(self._highs.getSolution().row_dual)
+        return pooled[places]
 
     def reduced_costs(self) -> np.ndarray:
         return self.scale.money * np.array(self._highs.getSolution().col_dual)
@@ -163,7 +198,7 @@ class Relaxation:
         """They go back to the pool. Bases taken before this no longer fit."""
         basic = self._highs.getBasicVariables()[1]
         slack = np.sort(-1 - basic[basic < 0])
-        slack = slack[slack >= self.form.equalities]
+        slack = slack[(self._floor < self._pool.bound)[self._loaded[slack]]]
         self._highs.deleteRows(len(slack), slack.astype(np.int32))
         self._loaded = np.delete(self._loaded, slack)
 
@@ -177,6 +212,16 @@ class Relaxation:
             slack = [highspy.HighsBasisStatus.kBasic] * (len(self._loaded) - len(known))
             basis.row_status = known + slack
         self._highs.setBasis(basis)
+
+    def snapshot(self) -> Snapshot:
+        return self._loaded, self._highs.getBasis()
+
+    def restore(self, snapshot: Snapshot) -> None:
+        """The rows and the basis as they were."""
+        self._highs.deleteRows(len(self._loaded), np.arange(len(self._loaded), dtype=np.int32))
+        self._loaded = self._loaded[:0]
+        self._load(snapshot[0])
+        self._highs.setBasis(snapshot[1])
 
     def as_mixed_integer(self, integral: np.ndarray) -> highspy.Highs:
         """A model of its own, with every row of the program and the planes that are loaded."""

@@ -8,8 +8,6 @@ import numpy as np
 
 from scheduler.program import Program
 
-ROUGH_GAP = 0.02
-"""A search to this gap is for a quick point, and a master need not prove it."""
 _COST_NOISE = 1e-5
 
 Ending = Literal["finished", "time_limit", "failed"]
@@ -26,7 +24,7 @@ class Proposal:
 
 Proposer = Callable[[float, float], Proposal]
 """Takes a cutoff on the cost and the seconds allowed. From one call to the next the cutoff never
-rises, and the program only gains cuts, blocks and binaries."""
+rises, and the program only narrows. A master may stop at the first point that it finds."""
 
 Master = Callable[[Program, float], Proposer]
 """Begins the search of a program, to a relative gap."""

@@ -18,6 +18,8 @@ _ZERO = 1e-10
 _FAR = 1e30
 _MOST_ROUNDS = 8
 _LEAST_PROGRESS = 0.01
+_MOST_HOLDERS = 3
+"""In a chain of rows, each holding a column of the last."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +65,28 @@ def presolve(form: Form, priced: np.ndarray | bool = False) -> Reduced | None:
             break
     work.flatten_cones()
     return work.result()
+
+
+def with_dropped_rows(form: Form, x: np.ndarray, duals: np.ndarray) -> np.ndarray:
+    """The duals, and rough ones for the rows that presolving turned into bounds.
+
+    Where the duals leave a column wanting to move, a row that is tight must be holding it.
+    """
+    duals, matrix = duals.copy(), form.rows.matrix
+    idle = (duals == 0) & (form.rows.room(x) < FEASIBILITY_TOLERANCE)
+    rows = form.equalities + np.flatnonzero(idle[form.equalities : form.linear])
+    entries = matrix[rows].tocoo()
+    row, column = rows[entries.row], entries.col
+    may_rise, may_fall = (
+        ~form.whole & (room > FEASIBILITY_TOLERANCE) for room in (form.upper - x, x - form.lower)
+    )
+    for _ in range(_MOST_HOLDERS):
+        urge = -(form.objective + duals @ matrix)
+        urge *= np.where(urge > 0, may_rise, may_fall)
+        held = np.flatnonzero((urge[column] * entries.data > 0) & (duals[row] == 0))
+        held = held[np.unique(column[held], return_index=True)[1]]
+        np.maximum.at(duals, row[held], urge[column[held]] / entries.data[held])
+    return duals
 
 
 class _Presolve:

@@ -7,13 +7,14 @@ period's own rows show it. Once the periods share no column, one easy linear pro
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
-from scheduler.form import Form, Rows
+from scheduler.solvers.apart import Apart
+from scheduler.solvers.cone import draft_form
 from scheduler.solvers.linear import NumericalTrouble, Relaxation
 
 _MOST_ROUNDS = 8
 _SAFETY = 2e-3
+_LEAST_PACE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,14 +26,20 @@ class Probe:
 
 
 def probe(
-    relaxation: Relaxation, asked: np.ndarray, most: np.ndarray, hints: list[np.ndarray]
+    relaxation: Relaxation, asked: np.ndarray, most: np.ndarray, hint: np.ndarray | None
 ) -> Probe | None:
     """Lower bounds on whole columns, one a period, which are known to need no more than `most`."""
-    form, rows, answers = _periods_apart(relaxation.form, asked)
-    apart = Relaxation(form, replace(relaxation.scale, money=1.0), relaxation.deadline)
     periods = relaxation.form.periods[asked]
-    for duals in hints:
-        apart.take_hint(duals[rows])
+    parts = Apart.of(relaxation.form, periods)
+    rows, answers = parts.rows, parts.homes[asked]
+    form = replace(parts.form, objective=1.0 * np.bincount(answers, minlength=len(parts.columns)))
+    apart = Relaxation(form, replace(relaxation.scale, money=1.0), relaxation.deadline)
+    if hint is None:
+        # Planes alone are slow to show that a period needs just a little of a diesel.
+        apart.take_hint(draft_form(form, apart.scale, apart.seconds_left).duals)
+    else:
+        apart.take_hint(hint[rows])
+    before = np.full(len(asked), -np.inf)
     for rounds in range(1, _MOST_ROUNDS + 1):
         try:
             x = apart.solve().x
@@ -42,47 +49,9 @@ def probe(
             return None
         least, duals = np.ceil(x[answers] - _SAFETY), np.zeros(len(relaxation.form.rows))
         duals[rows] = relaxation.scale.money * apart.duals()
-        if (least >= most).all() or rounds == _MOST_ROUNDS:
+        # Periods that are settled, or that creep towards the next whole number, need no more rows.
+        hopeful = (least < most) & (x[answers] - before > _LEAST_PACE * (least - x[answers]))
+        if not hopeful.any() or rounds == _MOST_ROUNDS or not apart.cut_off(x, periods[hopeful]):
             break
-        # Periods that are settled need no more rows.
-        if not apart.cut_off(x, periods[least < most]):
-            break
+        before = x[answers] if rounds > 1 else before
     return Probe(least, duals)
-
-
-def _periods_apart(form: Form, asked: np.ndarray) -> tuple[Form, np.ndarray, np.ndarray]:
-    """The rows of the asked columns' periods, each period with its own copy of every column.
-
-    Its cost is the sum of those columns. Also returns where its rows came from, and where they lie.
-    """
-    matrix, width, cones = form.rows.matrix, len(form.lower), form.cones
-    filled = np.diff(matrix.indptr) > 0
-    latest = np.full(len(form.rows), -1)
-    latest[filled] = np.maximum.reduceat(form.periods[matrix.indices], matrix.indptr[:-1][filled])
-    if len(cones.sizes):
-        of_cones = np.maximum.reduceat(latest[form.linear :], cones.starts)
-        latest[form.linear :] = of_cones.repeat(cones.sizes)
-    wanted = np.isin(latest, form.periods[asked])
-    rows = np.flatnonzero(wanted)
-    own = form.rows[rows]
-    keys = latest[rows].repeat(np.diff(own.matrix.indptr)) * width + own.matrix.indices
-    keys, copies = np.unique(
-        np.append(keys, form.periods[asked] * width + asked), return_inverse=True
-    )
-    columns, answers, cost = keys % width, copies[own.matrix.nnz :], np.zeros(len(keys))
-    cost[answers] = 1
-    entries = own.matrix.data, copies[: own.matrix.nnz], own.matrix.indptr
-    apart = Form(
-        objective=cost,
-        offset=0.0,
-        lower=form.lower[columns],
-        upper=form.upper[columns],
-        whole=form.whole[columns],
-        periods=keys // width,
-        rows=Rows(sparse.csr_array(entries, (len(rows), len(keys))), own.bound),
-        family=form.family[rows],
-        equalities=int(wanted[: form.equalities].sum()),
-        linear=int(wanted[: form.linear].sum()),
-        cone_sizes=cones.sizes[wanted[form.linear + cones.starts]],
-    )
-    return apart, rows, answers

@@ -11,14 +11,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from scheduler.program import Hint, Program
-from scheduler.solvers.cone import ConeSolution, solve_cone, unroundable
+from scheduler.solvers.compact import Compact
+from scheduler.solvers.cone import ConeSolution, draft_form, solve_cone, unroundable
 from scheduler.solvers.cuts import separating
-from scheduler.solvers.master import ROUGH_GAP, Ending, Master, cutoff_below
+from scheduler.solvers.master import Ending, Master, cutoff_below
+from scheduler.solvers.presolve import with_dropped_rows
 
 _LEAST_GAP = 1e-6
 _MOST_REPEATS = 8
 _CERTIFICATE_NOISE = 1e-4
 """A proof of infeasibility has a trace on every row, and would bring them all in."""
+
+
+Settle = Callable[[ConeSolution], ConeSolution | None]
+"""Gives the plan that is to stand for one that has been found. It may change the program."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,9 +49,20 @@ class Search:
         self.program.lessons["relaxation"] = self._hint_of(solution)
         return solution
 
-    def sketch(self) -> np.ndarray | None:
-        """A quick point, which is not proven and need not be feasible."""
-        return self.master(self.program, ROUGH_GAP)(np.inf, self.seconds_left()).x
+    def outline(self) -> np.ndarray | None:
+        """About where the continuous relaxation's optimum lies. Its duals start the search."""
+        if (compact := Compact.of(self.program, folding=True)) is None:
+            return None
+        answer = draft_form(compact.form, self.program.scale, self.seconds_left())
+        if answer.outcome != "solved":
+            return None
+        self.program.lessons["relaxation"] = compact.hint(answer.duals)
+        x = compact.reduced.whole(answer.x)
+        return compact.folded.unfold(x) if compact.folded else x
+
+    def draft(self, binaries: np.ndarray) -> ConeSolution:
+        """About where the plan with these binaries lies."""
+        return solve_cone(self.program, binaries, np.inf, draft=True)
 
     def complete(self, binaries: np.ndarray) -> ConeSolution:
         """The best plan with the binaries as in this point; deferred ones are rounded as needed."""
@@ -62,9 +79,12 @@ class Search:
             binaries = solution.x.copy()
             binaries[stuck] = nearer
 
-    def close_gap(self, best: ConeSolution | None, bound: float, gap: float) -> Outcome:
-        gap = max(gap, _LEAST_GAP)
-        propose = self.master(self.program, gap / 2)
+    def close_gap(
+        self, best: ConeSolution | None, bound: float, gap: float, settle: Settle = lambda x: x
+    ) -> Outcome:
+        """Each better plan goes to `settle` at once, so that little is lost if the model changes."""
+        program, gap = self.program, max(gap, _LEAST_GAP)
+        propose = self.master(program, gap / 2)
         bound = max(bound, best.bound) if best else bound
         tried: set[bytes] = set()
         repeats, out_of_time = 0, False
@@ -77,14 +97,18 @@ class Search:
             proposal = propose(cutoff, self.seconds_left())
             bound, out_of_time = max(bound, proposal.bound), proposal.outcome == "time_limit"
             if proposal.x is not None:
-                choice = np.round(proposal.x[self.program.binary]).astype(bool).tobytes()
+                choice = np.round(proposal.x[program.binary]).astype(bool).tobytes()
                 repeats += choice in tried
                 tried.add(choice)
                 if repeats:
                     self._cut_off(proposal.x)
-                solution = self.complete(proposal.x)
-                if solution.objective < (np.inf if best is None else best.objective):
-                    best = solution
+                to_beat, revision = _objective(best), program.revision
+                if (solution := self.complete(proposal.x)).objective < to_beat:
+                    best = settle(solution)
+                if program.revision != revision:
+                    bound = best.bound if best else -np.inf
+                if program.revision != revision or _objective(best) > to_beat:
+                    propose, tried = self.master(program, gap / 2), set()
             if proposal.outcome == "failed" or repeats > _MOST_REPEATS:
                 return Outcome("failed", best, bound)
 
@@ -105,6 +129,7 @@ class Search:
         duals = np.concatenate(list(solution.duals.values()))
         if solution.outcome == "solved":
             self.program.last_solved = solution.x
+            duals = with_dropped_rows(self.program.form(), solution.x, duals)
         else:
             duals[np.abs(duals) < _CERTIFICATE_NOISE * np.abs(duals).max(initial=0)] = 0
         return self.program.hint(duals)
@@ -112,3 +137,7 @@ class Search:
     def seconds_left(self) -> float:
         """Never negative, which SCIP and Gurobi refuse as a time limit."""
         return max(self.deadline - time.monotonic(), 0.0)
+
+
+def _objective(solution: ConeSolution | None) -> float:
+    return np.inf if solution is None else solution.objective

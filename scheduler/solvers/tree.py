@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from scheduler.solvers.branching import Branching
 from scheduler.solvers.dive import dive
 from scheduler.solvers.integers import WHOLE, Bounds
 from scheduler.solvers.linear import NumericalTrouble, Vertex
@@ -20,11 +21,20 @@ from scheduler.solvers.root import Root
 
 _MOST_DEAD_ENDS = 20
 _FIRST_DIVE = 30
-_RANK_WEIGHT = 3.0
-_ORDERLY_NODES = 4
+_PATIENCE = 4
+"""Nodes in which to better a point before it is proposed."""
+_FIRST_PATIENCE = 20
+"""The first plan moves the tangents, so it had better be a good one."""
 _STALL = 0.5
 """Of the gap: the least gain for which a vertex is cut off once more."""
 _WIDE_GAP = 0.005
+_MANY_PERIODS = 30
+_EARLY_PRICING = 6
+_LATE_PRICING = 100
+_MOST_PRICINGS = 8
+_LEAST_PRICING_GAIN = 0.15
+_IDLE = 2
+_BETWEEN = 2
 
 
 @dataclass(frozen=True, order=True)
@@ -34,7 +44,7 @@ class _Node:
     bounds: Bounds = field(compare=False)
     basis: Any = field(default=None, compare=False)
     move: tuple[int, int, float] | None = field(default=None, compare=False)
-    """How it left its parent: down (0) or up (1), on which column, and how far."""
+    """How it left its parent: down (0) or up (1), on which column, and by what area."""
 
 
 class Tree:
@@ -45,22 +55,34 @@ class Tree:
         self._root, self._relaxation, self._integers = root, root.relaxation, root.integers
         self._gap, self._least_gain = gap, _STALL * min(gap, _WIDE_GAP)
         self._nodes, self._most_nodes, self._dead_ends = 0, most_nodes, 0
-        self._next_dive = _FIRST_DIVE
+        self._next_dive, self._next_pricing = _FIRST_DIVE, np.inf
+        self._pricings = self._idle_pricings = 0
         self._order = count(0, -1)
         self._open = [_Node(-np.inf, 0, root.bounds)]
-        self._gains, self._trials = np.zeros((2, 2, len(self._integers.columns)))
+        self._branching = Branching(self._integers)
 
     def search(self, cutoff: float, deadline: float) -> Proposal:
-        """Plunges from the lowest open node. It has `failed` if it is out of nodes, or lost."""
+        """Plunges from the lowest open node, and stops soon after it has found a point.
+
+        It has `failed` if it is out of nodes, or lost.
+        """
         self._firm_cutoff = self._relaxation.cutoff = cutoff
         self._relaxation.deadline = deadline
         self._best: np.ndarray | None = None
+        self._stop_at = np.inf
         outcome: Ending = "finished"
         node = None
         try:
             if not self._nodes:
                 self._visit_root()
             while (node := node or self._next_open()) and self._may_go_on:
+                if self._nodes >= self._stop_at:
+                    break
+                if self._nodes >= self._next_pricing:
+                    heapq.heappush(self._open, node)
+                    node = None
+                    self._price_choices()
+                    continue
                 self._nodes += 1
                 node = self._visit(node)
         except TimeoutError:
@@ -69,7 +91,7 @@ class Tree:
             self._nodes, outcome = self._most_nodes, "failed"
         if node:
             heapq.heappush(self._open, node)
-            outcome = "failed" if outcome == "finished" else outcome
+            outcome = "failed" if outcome == "finished" and not self._may_go_on else outcome
         return Proposal(outcome, self._best, min([cutoff, *(n.bound for n in self._open[:1])]))
 
     @property
@@ -88,8 +110,36 @@ class Tree:
             return
         self._relaxation.unload_slack_rows()
         self._open[0] = replace(self._open[0], basis=self._relaxation.basis())
+        fractional = self._integers.fractional(vertex.x)
+        self._root_value = vertex.value
+        if self._gap < _WIDE_GAP:
+            many = len(np.unique(self._integers.periods[fractional])) >= _MANY_PERIODS
+            self._next_pricing = _EARLY_PRICING if many else _LATE_PRICING
         if self._relaxation.cutoff == np.inf:
             self._dive(self._root.bounds, vertex)
+
+    def _price_choices(self) -> None:
+        before, self._next_pricing = self._root_value, np.inf
+        self._open = [replace(node, basis=None, move=None) for node in self._open]
+        if (vertex := self._root.price_choices(self._least_gain)) is None:
+            return
+        self._root_value, self._pricings = vertex.value, self._pricings + 1
+        self._open = sorted(replace(n, bound=max(n.bound, vertex.value)) for n in self._open)
+        if vertex.x is None:
+            return
+        self._relaxation.unload_slack_rows()
+        gap = min(self._relaxation.cutoff - before, 0.02 * abs(before))
+        self._idle_pricings += vertex.value - before < _LEAST_PRICING_GAIN * gap
+        if self._pricings < _MOST_PRICINGS and self._idle_pricings < _IDLE:
+            self._next_pricing = self._nodes + _BETWEEN**self._pricings
+        # A plan that is only a little better still lowers the cutoff, which the bound may then reach.
+        cutoff = self._relaxation.cutoff
+        self._relaxation.cutoff += 0.0 if self._best is not None else self._gap * abs(cutoff)
+        try:
+            self._dive(self._root.bounds, vertex)
+        finally:
+            self._relaxation.cutoff = min(cutoff, self._relaxation.cutoff)
+        self._stop_at = self._nodes if self._best is not None else np.inf
 
     def _next_open(self) -> _Node | None:
         if not self._open or self._open[0].bound >= self._relaxation.cutoff:
@@ -122,33 +172,24 @@ class Tree:
     def _keep(self, vertex: Vertex) -> None:
         if vertex.x is not None:
             self._best, self._relaxation.cutoff = vertex.x, cutoff_below(vertex.value, self._gap)
+            self._stop_at = self._nodes + (_PATIENCE if self._firm_cutoff < np.inf else _FIRST_PATIENCE)
 
     def _learn(self, node: _Node, value: float) -> None:
-        """Pseudo-costs: the rise in the bound per unit that a column was moved."""
         reached = min(value, self._relaxation.cutoff)
         if node.move is not None and np.isfinite(reached):
-            side, column, distance = node.move
-            self._gains[side, column] += max(reached - node.bound, 0) / distance
-            self._trials[side, column] += 1
+            self._branching.learn(*node.move, reached - node.bound)
 
     def _branch(self, node: _Node, vertex: Vertex) -> _Node | None:
         assert vertex.x is not None
         values, basis = vertex.x[self._integers.columns], self._relaxation.basis()
-        distance = np.stack([values - np.floor(values), np.ceil(values) - values])
-        column = self._most_telling(self._integers.fractional(vertex.x), distance)
+        column, area = self._branching.choose(vertex.x, self._nodes)
         lower, upper = self._tightened(node.bounds, vertex.value, values)
         below, above = upper.copy(), lower.copy()
         below[column], above[column] = np.floor(values[column]), np.ceil(values[column])
         sides = self._integers.propagate(lower, below), self._integers.propagate(above, upper)
         children = [
-            _Node(
-                vertex.value,
-                next(self._order),
-                bounds,
-                basis,
-                (side, column, distance[side, column]),
-            )
-            for side in distance[:, column].argsort()[::-1].tolist()
+            _Node(vertex.value, next(self._order), bounds, basis, (side, column, area[side]))
+            for side in ((0, 1) if values[column] % 1 > 0.5 else (1, 0))
             if (bounds := sides[side]) is not None
         ]
         dives = self._nodes >= self._next_dive and node.bound <= self._open_bound
@@ -165,25 +206,6 @@ class Tree:
     @property
     def _open_bound(self) -> float:
         return self._open[0].bound if self._open else np.inf
-
-    def _most_telling(self, fractional: np.ndarray, distance: np.ndarray) -> int:
-        """By rank at first, and until the highest has been tried. Then by pseudo-costs, where a
-        column that is untried counts as typical of its rank."""
-        rank = self._integers.rank.clip(0).astype(int)
-        gains, trials = (
-            np.stack([np.bincount(rank, side) for side in each])[:, rank]
-            for each in (self._gains, self._trials)
-        )
-        gain = (self._gains + gains / trials.clip(1)) / (self._trials + 1) * distance
-        score = (gain + 0.1 * gain.sum(axis=0) + 1e-6 * distance).prod(axis=0) * _RANK_WEIGHT**rank
-        highest = rank[fractional].max()
-        untried = fractional & (trials.sum(axis=0) == 0) & (rank >= highest - 1)
-        eligible = fractional
-        if self._nodes < _ORDERLY_NODES:
-            eligible = fractional & (rank == highest)
-        elif untried.any():
-            eligible = untried & (rank == rank[untried].max())
-        return int(np.where(eligible, score, -1).argmax())
 
     def _tightened(self, bounds: Bounds, value: float, values: np.ndarray) -> Bounds:
         """A column stays at its bound if one step off it would cost more than the cutoff allows."""

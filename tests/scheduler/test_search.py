@@ -84,7 +84,8 @@ def test_a_plan_that_misses_its_final_energy_is_not_its_own_bound():
 
 def test_no_solver_is_given_a_negative_time_limit():
     window = first_window(small())
-    assert Search(window.program, lambda x: False, find_master("scip"), 0.0).sketch() is None
+    search = Search(window.program, lambda x: False, find_master("scip"), 0.0)
+    assert search.master(window.program, 0.1)(np.inf, search.seconds_left()).x is None
 
 
 def test_a_search_that_finds_nothing_in_time_runs_every_diesel(monkeypatch):

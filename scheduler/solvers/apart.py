@@ -1,0 +1,65 @@
+"""A window with its periods taken apart, so that one easy linear program asks each a question."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from scheduler.form import Form, Rows
+
+
+@dataclass(frozen=True, eq=False)
+class Apart:
+    """Each period has its own copy of every column that its rows hold. It has no cost yet."""
+
+    form: Form
+    rows: np.ndarray
+    columns: np.ndarray
+    """Where the rows and the copies came from."""
+    homes: np.ndarray
+    """For each column of the window, its copy in its own period, or −1."""
+
+    @classmethod
+    def of(cls, form: Form, periods: np.ndarray) -> "Apart":
+        """These periods, without the rows that tie one period's commitment to another's."""
+        width, cones, latest = len(form.lower), form.cones, _periods_of_rows(form)
+        wanted = np.isin(latest, periods)
+        rows, native = np.flatnonzero(wanted), np.flatnonzero(np.isin(form.periods, periods))
+        own = form.rows[rows]
+        keys = latest[rows].repeat(np.diff(own.matrix.indptr)) * width + own.matrix.indices
+        keys, copies = np.unique(
+            np.append(keys, form.periods[native] * width + native), return_inverse=True
+        )
+        columns, homes = keys % width, np.full(width, -1)
+        homes[native] = copies[own.matrix.nnz :]
+        entries = own.matrix.data, copies[: own.matrix.nnz], own.matrix.indptr
+        apart = Form(
+            objective=np.zeros(len(keys)),
+            offset=0.0,
+            lower=form.lower[columns],
+            upper=form.upper[columns],
+            whole=form.whole[columns],
+            periods=keys // width,
+            rows=Rows(sparse.csr_array(entries, (len(rows), len(keys))), own.bound),
+            family=form.family[rows],
+            equalities=int(wanted[: form.equalities].sum()),
+            linear=int(wanted[: form.linear].sum()),
+            cone_sizes=cones.sizes[wanted[form.linear + cones.starts]],
+        )
+        return cls(apart, rows, columns, homes)
+
+
+def _periods_of_rows(form: Form) -> np.ndarray:
+    """That of a row's latest column; −1 if it holds only whole columns, of several periods."""
+    matrix, cones = form.rows.matrix, form.cones
+    filled = np.diff(matrix.indptr) > 0
+    starts, periods = matrix.indptr[:-1][filled], form.periods[matrix.indices]
+    latest, ties = np.full(len(form.rows), -1), np.zeros(len(form.rows), dtype=bool)
+    latest[filled] = np.maximum.reduceat(periods, starts)
+    ties[filled] = np.minimum.reduceat(periods, starts) < latest[filled]
+    ties[filled] &= np.logical_and.reduceat(form.whole[matrix.indices], starts)
+    latest[np.flatnonzero(ties[: form.linear])] = -1
+    if len(cones.sizes):
+        of_cones = np.maximum.reduceat(latest[form.linear :], cones.starts)
+        latest[form.linear :] = of_cones.repeat(cones.sizes)
+    return latest

@@ -1,0 +1,192 @@
+"""Cuts that charge a fraction of a diesel what its two whole choices cost.
+
+A period is often far cheaper with 1.6 diesels than the mean of its costs with one and with two.
+Branching would have to show that period by period, in every combination. Here the periods are taken
+apart, what passes between them is given a price, and each is solved for each of its commitments.
+The window's relaxation then pays a mixture of those costs. Any prices give valid cuts, and those of
+the best plan usually prove it.
+"""
+
+from dataclasses import dataclass, replace
+from math import prod
+
+import numpy as np
+from scipy import sparse
+
+from scheduler.form import Form, Rows
+from scheduler.program import RANKS
+from scheduler.solvers.apart import Apart
+from scheduler.solvers.integers import WHOLE, Bounds, Integers
+from scheduler.solvers.linear import NumericalTrouble, Relaxation, Snapshot
+
+_MOST_CHOICES = 16
+_MOST_COMBINATIONS = 20_000
+_FIRST_REFINEMENTS = 3
+_LATER_REFINEMENTS = 1
+_OUT_OF_REACH = 0.02
+"""Of the window's cost: a choice that is dearer than another by this much needs no exact cost."""
+
+
+@dataclass(frozen=True, eq=False)
+class Choices:
+    """The values that some whole columns can take together, in each period that has several."""
+
+    columns: np.ndarray
+    periods: np.ndarray
+    places: np.ndarray
+    """Of each column's period in `periods`."""
+    values: np.ndarray
+    """[choice, column]"""
+    is_real: np.ndarray
+    """[choice, period]: a period with fewer choices repeats its last."""
+
+    @classmethod
+    def of(cls, integers: Integers, bounds: Bounds) -> "Choices | None":
+        found = {
+            period: listed
+            for period in np.unique(integers.periods[integers.periods >= 0]).tolist()
+            if (listed := _list_choices(integers, bounds, period)) is not None
+        }
+        if not found:
+            return None
+        chosen, tables = zip(*found.values(), strict=True)
+        counts = np.array([len(table) for table in tables])
+        numbers = np.arange(counts.max())
+        return cls(
+            integers.columns[np.concatenate(chosen)],
+            np.array(list(found)),
+            np.arange(len(found)).repeat([len(each) for each in chosen]),
+            np.hstack([table[numbers.clip(max=len(table) - 1)] for table in tables]),
+            numbers[:, None] < counts,
+        )
+
+
+def _list_choices(
+    integers: Integers, bounds: Bounds, period: int
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """Of single diesels if there are few, or else of counts of them."""
+    for kind in ("binary", "count", "fleet"):
+        chosen = np.flatnonzero((integers.periods == period) & (integers.rank >= RANKS[kind]))
+        sizes = (bounds[1] - bounds[0] + 1)[chosen].astype(int).tolist()
+        if not 1 < prod(sizes) <= _MOST_COMBINATIONS:
+            continue
+        table = bounds[0][chosen] + np.indices(sizes).reshape(len(sizes), -1).T
+        table = table[integers.allows(chosen, table)]
+        if len(table) <= _MOST_CHOICES or kind == "fleet":
+            return (chosen, table) if len(table) > 1 else None
+    return None
+
+
+class Hull:
+    """It gives the relaxation a column for the weight of each choice."""
+
+    def __init__(self, relaxation: Relaxation, integers: Integers, choices: Choices) -> None:
+        self._relaxation, self._choices, self._form = relaxation, choices, relaxation.form
+        self._apart = apart = Apart.of(self._form, choices.periods)
+        self._places = choices.periods.searchsorted(apart.form.periods)
+        self._is_switch = np.isin(apart.columns, integers.columns[integers.rank == RANKS["switch"]])
+        elastic = _with_targets(apart.form, apart.homes[choices.columns])
+        self._periods = Relaxation(elastic, relaxation.scale, relaxation.deadline)
+        self._weights = np.zeros(choices.is_real.shape, dtype=int)
+        self._weights[choices.is_real] = relaxation.add_weights(int(choices.is_real.sum()))
+        relaxation.add_cuts(self._mixtures(), equal=True)
+        self._snapshots: dict[int, Snapshot] = {}
+        self._cuts: list[tuple[np.ndarray, np.ndarray]] = []
+        """For each round, where its cuts lie in the pool, and its prices."""
+
+    def prices(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """What each copy costs its period, and a hint, by the solve that has just given x."""
+        apart, form, duals = self._apart, self._form, self._relaxation.duals()
+        implied = -(duals[apart.rows] @ apart.form.rows.matrix)
+        for places, earlier in self._cuts:
+            implied += self._relaxation.duals_at(places)[self._places] * earlier / self._money
+        is_home = apart.homes[apart.columns] == np.arange(len(implied))
+        elsewhere = np.bincount(apart.columns, implied * ~is_home, len(form.lower))
+        outside = duals.copy()
+        outside[apart.rows] = 0
+        left = form.objective - elsewhere + form.whole * (outside @ form.rows.matrix)
+        prices = np.where(is_home & ~self._is_switch, left[apart.columns], implied)
+        # A reward for a start that does not happen would be collected under other choices.
+        idle = self._is_switch & (x[apart.columns] < WHOLE)
+        prices[idle] = prices[idle].clip(0)
+        prices[apart.homes[self._choices.columns]] = 0
+        prices[np.abs(prices) < 1e-7 * self._money] = 0
+        return prices, duals
+
+    def cut(self, prices: np.ndarray, duals: np.ndarray, size: float) -> None:
+        """`size` is that of the window's cost."""
+        choices, apart, count = self._choices, self._apart, len(self._choices.periods)
+        costs = self._costs(prices, duals, size)
+        least = costs.min(axis=0)
+        extra = (costs - least).clip(max=5 * _OUT_OF_REACH * size)
+        choice, place = np.nonzero(choices.is_real & (extra > 1e-7 * self._money))
+        priced = np.flatnonzero(prices)
+        weights = np.append(-prices[priced], extra[choice, place]) / self._money
+        rows = np.append(self._places[priced], place)
+        columns = np.append(apart.columns[priced], self._weights[choice, place])
+        matrix = sparse.csr_array((weights, (rows, columns)), (count, self._relaxation.width))
+        places = self._relaxation.add_cuts(Rows(matrix, -least / self._money))
+        self._cuts.append((places, prices))
+
+    @property
+    def _money(self) -> float:
+        return self._relaxation.scale.money
+
+    def _costs(self, prices: np.ndarray, duals: np.ndarray, size: float) -> np.ndarray:
+        """[choice, period]: lower bounds. A choice that cannot be met pays for its distance from
+        one that can."""
+        periods, choices, keys = self._periods, self._choices, len(self._choices.columns)
+        objective = np.concatenate([prices, np.zeros(keys), np.full(2 * keys, size)])
+        places = np.append(self._places, np.tile(choices.places, 3))
+        periods.deadline = self._relaxation.deadline
+        periods.set_objective(objective)
+        if not self._snapshots:
+            periods.take_hint(np.append(np.zeros(keys), duals[self._apart.rows]))
+        most = _LATER_REFINEMENTS if self._snapshots else _FIRST_REFINEMENTS
+        costs = np.full(choices.is_real.shape, np.inf)
+        for choice, values in enumerate(choices.values):
+            if choice in self._snapshots:
+                periods.restore(self._snapshots[choice])
+            periods.restrict(len(prices) + np.arange(keys), values, values)
+            for refinements in range(most + 1):
+                if (x := periods.solve().x) is None:
+                    raise NumericalTrouble("a period alone has no solution")
+                before, costs[choice] = costs[choice].copy(), np.bincount(places, objective * x)
+                near = costs[choice] < costs.min(axis=0) + _OUT_OF_REACH * size
+                rising = np.abs(costs[choice] - before) > 1e-4 * size / len(before)
+                asked = choices.periods[choices.is_real[choice] & near & rising]
+                if refinements == most or not periods.cut_off(x, asked):
+                    break
+            self._snapshots[choice] = periods.snapshot()
+        return costs
+
+    def _mixtures(self) -> Rows:
+        """Each period's weights add up to 1, and give the columns their values."""
+        choices = self._choices
+        keys, count = len(choices.columns), len(choices.periods)
+        values = np.hstack([choices.values, np.ones(choices.is_real.shape)])
+        places = np.append(choices.places, np.arange(count))
+        choice, row = np.nonzero(values * choices.is_real[:, places])
+        weights = np.append(values[choice, row], -np.ones(keys))
+        columns = np.append(self._weights[choice, places[row]], choices.columns)
+        matrix = sparse.csr_array(
+            (weights, (np.append(row, np.arange(keys)), columns)),
+            (keys + count, self._relaxation.width),
+        )
+        return Rows(matrix, np.append(np.zeros(keys), np.ones(count)))
+
+
+def _with_targets(form: Form, columns: np.ndarray) -> Form:
+    """Three more columns for each of these: its target, and how far it is above and below that."""
+    keys, width = len(columns), len(form.lower)
+    picked = sparse.csr_array((np.ones(keys), (np.arange(keys), columns)), (keys, width))
+    own = sparse.eye_array(keys)
+    aims = Rows(sparse.hstack([picked, -own, -own, own], format="csr"), np.zeros(keys))
+    wider = form.widened(np.tile(form.upper[columns], 3), np.tile(form.periods[columns], 3))
+    return replace(
+        wider,
+        rows=Rows.stack([aims, form.rows], width + 3 * keys),
+        family=np.append(np.full(keys, -1), form.family),
+        equalities=keys + form.equalities,
+        linear=keys + form.linear,
+    )
