@@ -1,10 +1,11 @@
 """CPU seconds of a rolling window, building the model included, against PyPSA in the same run.
 
-Each case runs in the real loop, with no outages. PyPSA then gets an even sample of the same
-windows, with the same states and forecasts.
+Each case runs in the real loop, with no outages. PyPSA gets every so many of the same windows,
+each just after we have solved it, so that a change in the machine's speed touches both alike.
 """
 
 import argparse
+import gc
 import statistics
 import time
 from dataclasses import dataclass
@@ -21,24 +22,30 @@ from scheduler.plan import Plan, Solve
 from sim.loop.simulation import simulate
 
 HOURS = {"secure33": 24, "campus": 24, "rts33": 24, "rye": 168}
-PEER_WINDOWS = 6
+PEER_WINDOWS = 12
 
 
 @dataclass(frozen=True)
 class Timed:
-    state: State
-    forecast: Forecast
     solve: Solve
     seconds: float
+    peer_seconds: float | None
 
 
 def timed_windows(scenario: Scenario) -> list[Timed]:
-    windows, untimed = [], Scheduler.plan
+    windows: list[Timed] = []
+    untimed, every = Scheduler.plan, max(scenario.periods // PEER_WINDOWS, 1)
 
     def plan(scheduler: Scheduler, state: State, forecast: Forecast) -> Plan:
         started = time.process_time()
         made = untimed(scheduler, state, forecast)
-        windows.append(Timed(state, forecast, made.solve, time.process_time() - started))
+        seconds, peer_s = time.process_time() - started, None
+        if not windows:
+            peer_seconds(scenario, state, forecast)  # its first call loads more modules
+        if len(windows) % every == 0:
+            peer_s = peer_seconds(scenario, state, forecast)
+            gc.collect()
+        windows.append(Timed(made.solve, seconds, peer_s))
         return made
 
     with mock.patch.object(Scheduler, "plan", plan):
@@ -48,9 +55,7 @@ def timed_windows(scenario: Scenario) -> list[Timed]:
 
 def row(name: str, scenario: Scenario) -> str:
     windows = timed_windows(scenario)
-    sample = [windows[int(at)] for at in np.linspace(0, len(windows) - 1, PEER_WINDOWS)]
-    peer_seconds(scenario, sample[0].state, sample[0].forecast)  # its first call loads more modules
-    peer_s = statistics.mean(peer_seconds(scenario, each.state, each.forecast) for each in sample)
+    peer_s = statistics.mean(each.peer_seconds for each in windows if each.peer_seconds)
     ours_s = statistics.mean(each.seconds for each in windows)
     relaxed = sum(each.solve.source == "relaxed" for each in windows)
     cells = [f"`{name}`", len(windows), relaxed, f"{ours_s:.3f}", f"{peer_s:.2f}"]

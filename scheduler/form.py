@@ -117,5 +117,11 @@ class Form:
             periods=np.append(self.periods, periods),
         )
 
+    def violation(self, x: np.ndarray) -> float:
+        """The most by which x misses a row or a cone."""
+        room, equal = self.rows.room(x), self.equalities
+        missed = room[:equal], -room[: self.linear], self.cones.excess(room[self.linear :])
+        return float(np.concatenate(missed).max(initial=0))
+
     def cost_at(self, x: np.ndarray) -> float:
         return float(self.objective[: len(x)] @ x + self.offset)

@@ -78,6 +78,8 @@ class Program:
         self.hints: list[Hint] = []
         self.lessons: dict[str, Hint] = {}
         """Hints from the root of a search, which outlive the blocks and the window."""
+        self.is_delicate = False
+        """Whether a hasty cone solve has failed on it."""
         self.revision = 0
         """Rises with each change that may admit a cheaper plan, and so voids the bounds."""
         self.last_solved: np.ndarray | None = None

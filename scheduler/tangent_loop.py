@@ -30,11 +30,11 @@ def solve_window(
     if search.seconds_left() <= 0:
         return Outcome("time_limit", None, -np.inf)
     guess = guess if window.program.has_choices else window.program.lower
-    if guess is None:
-        _start_cold(window, search)
     best = None if guess is None else _settled(window, search, guess, steady=steady)
     if best is None and guess is not None:
         best = _with_no_stop(window, search, guess)
+    if best is None and window.program.has_choices:
+        _start_cold(window, search)
     gap = window.model.settings.scheduler.gap
     outcome = search.close_gap(best, -np.inf, gap, _Mender(window, search, best).mended)
     if outcome.solution is None and outcome.ending != "finished":

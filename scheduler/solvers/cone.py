@@ -13,9 +13,11 @@ from scheduler.solvers.presolve import Reduced, presolve
 
 _GAP = 1e-7
 _DRAFT_GAP = 1e-3
-_FEW_COLUMNS = 1300
-"""A smaller program seldom needs its linear solves refined, which takes 40% of the time."""
-_HASTY_ITERATIONS = 35
+_NEAR_ENOUGH = 3e-7
+"""Of the gap and the residuals, for a solve that stops short of its tolerances."""
+_HASTY_ITERATIONS = 45
+"""A first try leaves its linear solves unrefined, which saves a third of the time."""
+_HASTY_RESIDUAL = 1e-3
 _CAUTIOUS_COST = 1000.0
 """Large penalties can stall a solve, so the second try scales the largest down to this."""
 Manner = Literal["draft", "hasty", "usual", "cautious"]
@@ -76,8 +78,9 @@ def solve_cone(
             return ConeSolution("failed", solution.x, np.inf, solution.duals)
         return solution
 
-    solution = attempt("hasty") if len(reduced.columns) < _FEW_COLUMNS else None
+    solution = None if program.is_delicate else attempt("hasty")
     if solution is None or solution.bound == -np.inf:  # anything short of full accuracy
+        program.is_delicate = solution is None or solution.outcome != "infeasible"
         solution = attempt("usual")
     if solution.outcome == "failed":
         solution = attempt("cautious")
@@ -132,12 +135,18 @@ def _run(form: Form, money: float, seconds: float, manner: Manner) -> Answer:
         cones,
         _settings(seconds, manner),
     ).solve()
-    dual = form.offset + money * result.obj_val_dual
+    x, dual = np.clip(result.x, form.lower, form.upper), form.offset + money * result.obj_val_dual
+    outcome = _OUTCOMES.get(str(result.status), "failed")
+    is_exact = str(result.status) == "Solved"
+    if manner == "hasty":
+        # Its slacks drift, so that Clarabel takes its point for worse than it is.
+        gap = abs(form.cost_at(x) - dual) / max(abs(dual - form.offset), money)
+        is_exact = all(error < _NEAR_ENOUGH for error in (gap, result.r_dual, form.violation(x)))
     return Answer(
-        _OUTCOMES.get(str(result.status), "failed"),
-        np.clip(result.x, form.lower, form.upper),
+        "solved" if is_exact else outcome,
+        x,
         money * np.array(result.z[: len(form.rows)]),
-        dual - _GAP * max(abs(dual), money) if str(result.status) == "Solved" else -np.inf,
+        dual - _NEAR_ENOUGH * max(abs(dual), money) if is_exact else -np.inf,
     )
 
 
@@ -154,7 +163,7 @@ def _settings(seconds: float, manner: Manner) -> clarabel.DefaultSettings:
         settings.iterative_refinement_enable = manner == "usual"
         settings.iterative_refinement_max_iter = 1
     if manner == "hasty":
-        settings.max_iter = _HASTY_ITERATIONS
+        settings.max_iter, settings.tol_feas = _HASTY_ITERATIONS, _HASTY_RESIDUAL
     if manner == "draft":
         settings.tol_gap_rel, settings.tol_feas = _DRAFT_GAP, _DRAFT_GAP / 10
     return settings

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from scheduler.program import RANKS
 from scheduler.solvers.branching import Branching
 from scheduler.solvers.dive import dive
 from scheduler.solvers.integers import WHOLE, Bounds
@@ -21,6 +22,7 @@ from scheduler.solvers.root import Root
 
 _MOST_DEAD_ENDS = 20
 _FIRST_DIVE = 30
+_COLD_DIVE = 4
 _PATIENCE = 4
 """Nodes in which to better a point before it is proposed."""
 _FIRST_PATIENCE = 20
@@ -30,7 +32,7 @@ _STALL = 0.5
 _WIDE_GAP = 0.005
 _MANY_PERIODS = 30
 _EARLY_PRICING = 6
-_LATE_PRICING = 100
+_LATE_PRICING = 250
 _MOST_PRICINGS = 8
 _LEAST_PRICING_GAIN = 0.15
 _IDLE = 2
@@ -115,7 +117,11 @@ class Tree:
         if self._gap < _WIDE_GAP:
             many = len(np.unique(self._integers.periods[fractional])) >= _MANY_PERIODS
             self._next_pricing = _EARLY_PRICING if many else _LATE_PRICING
-        if self._relaxation.cutoff == np.inf:
+        if self._relaxation.cutoff < np.inf:
+            return
+        if _COLD_DIVE and (self._integers.rank[fractional] == RANKS["total"]).any():
+            self._next_dive = _COLD_DIVE
+        else:
             self._dive(self._root.bounds, vertex)
 
     def _price_choices(self) -> None:
@@ -192,12 +198,14 @@ class Tree:
             for side in ((0, 1) if values[column] % 1 > 0.5 else (1, 0))
             if (bounds := sides[side]) is not None
         ]
-        dives = self._nodes >= self._next_dive and node.bound <= self._open_bound
+        dives = self._nodes >= self._next_dive and (
+            node.bound <= self._open_bound or self._nodes == _COLD_DIVE
+        )
         nearer = children.pop() if children and not dives else None
         for child in children:
             heapq.heappush(self._open, child)
         if dives:
-            self._next_dive = 2 * self._nodes
+            self._next_dive = max(2 * self._nodes, _FIRST_DIVE)
             self._dive((lower, upper), vertex)
         else:
             self._relaxation.cut_off(vertex.x)
