@@ -18,7 +18,15 @@ A switch is whole whenever the binaries are. So are counts, and totals over the 
 better to branch on.
 The fleet is the count of all the diesels that run in a period."""
 
-RANKS = {"switch": -2, "deferred": -1, "continuous": 0, "binary": 0, "count": 1, "fleet": 2, "total": 3}
+RANKS = {
+    "switch": -2,
+    "deferred": -1,
+    "continuous": 0,
+    "binary": 0,
+    "count": 1,
+    "fleet": 2,
+    "total": 3,
+}
 """A search settles the columns of higher rank first."""
 
 Hint = dict[tuple[str, int], np.ndarray]
@@ -131,6 +139,9 @@ class Program:
         sizes = np.array([room.shape[1] for _, room in own], dtype=int).repeat(counts)
         self.blocks.append(Block(rows, sizes, families))
         self._stacked.clear()
+
+    def cost_at(self, x: np.ndarray) -> float:
+        return float(self.objective @ x + self.offset)
 
     def frozen(self) -> "Program":
         """A copy that later blocks do not reach."""

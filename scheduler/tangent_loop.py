@@ -11,9 +11,12 @@ from scheduler.window import Window
 
 _MOST_TANGENTS = 2
 _MOST_TIGHTENINGS = 4
-_MOST_MENDS = 12
 _SLIGHT = 0.6
-"""Of the gap."""
+"""Of the gap: what wider allowances may add to the cost of a plan."""
+_LEAP = 0.005
+"""A plan that is better by this share may move the tangents, however often others have."""
+_LAST_MOMENT = 0.02
+"""Of the time limit. Tangents that moved in it would leave the plan with no bound."""
 _TRACE = 3e-4
 _MOST_REGRET = 3e-3
 _SMALL_EXCESS = 6.0
@@ -59,7 +62,7 @@ def without_noise(window: Window, search: Search, solution: ConeSolution) -> Con
 
 
 def _start_cold(window: Window, search: Search) -> None:
-    """The relaxation stands in for the last window: it places the tangents, and leaves its duals."""
+    """The relaxation stands in for the last plan: it places the tangents, and leaves its duals."""
     if (x := search.outline()) is not None and _has_tangents(window):
         window.program.load(x)
         window.relinearise()
@@ -82,38 +85,42 @@ class _Mender:
     search: Search
     last: ConeSolution | None
     moves: int = 0
-    mends: int = 0
 
     def mended(self, found: ConeSolution) -> ConeSolution | None:
-        window, search = self.window, self.search
-        holds = window.holds_on_ac(found.x)
-        wasteful = self._may_move and _wasteful(window, found)
-        if self.mends == _MOST_MENDS or (holds and not wasteful):
+        window, search, last = self.window, self.search, self.last
+        if last is not None and found.objective < cutoff_below(last.objective, _LEAP):
+            self.moves = min(self.moves, _MOST_TANGENTS - 1)
+        has_time = (
+            search.seconds_left() > _LAST_MOMENT * window.model.settings.scheduler.time_limit_s
+        )
+        may_move, holds = has_time and self.moves < _MOST_TANGENTS, window.holds_on_ac(found.x)
+        if may_move and _wasteful(window, found):
+            self.last = self._moved(found)
+        elif holds:
             self.last = found
-            return found
-        self.mends += 1
-        best = self._moved(found, wasteful) if self._may_move else self._hemmed_in(found, np.inf)
-        if best is None and self.last is not None:
-            best = _settled(window, search, self.last.x, tangents=0)
-        self.last = best
-        return best
+        elif may_move:
+            self.last = self._slightly_hemmed_in(found) or self._moved(found)
+        else:
+            self.last = self._hemmed_in(found, np.inf)
+        if self.last is None and last is not None:
+            self.last = _settled(window, search, last.x, tangents=0)
+        return self.last
 
-    @property
-    def _may_move(self) -> bool:
-        return self.moves < _MOST_TANGENTS and self.search.seconds_left() > 0
-
-    def _moved(self, found: ConeSolution, wasteful: bool) -> ConeSolution | None:
-        """Wider allowances keep the bound and the search, so they come first if they cost little."""
+    def _slightly_hemmed_in(self, found: ConeSolution) -> ConeSolution | None:
+        """Wider allowances keep the bound and the search, so they come first if they are cheap."""
         window, allowance = self.window, self.window.allowance
-        best = None if wasteful else self._hemmed_in(found, _SMALL_EXCESS)
+        best = self._hemmed_in(found, _SMALL_EXCESS)
         slight = _SLIGHT * window.model.settings.scheduler.gap
         if best and cutoff_below(best.objective, slight) <= found.objective:
             return best
-        self.moves += 1
         window.allowance = allowance
-        window.program.load(found.x)
-        window.relinearise()
-        return _settled(window, self.search, found.x, steady=True)
+        return None
+
+    def _moved(self, found: ConeSolution) -> ConeSolution | None:
+        self.moves += 1
+        self.window.program.load(found.x)
+        self.window.relinearise()
+        return _settled(self.window, self.search, found.x, steady=True)
 
     def _hemmed_in(self, found: ConeSolution, most: float) -> ConeSolution | None:
         return _settled(self.window, self.search, found.x, 0) if self.window.tighten(most) else None

@@ -81,7 +81,9 @@ class FirstStepWatch:
             tuple(c for c in self.steps.cases if near[c.period] and c.on == tuple(on[c.period])),
         )
 
-    def _write(self, feeder: LinearFeeder, steps: Steps, written: set[tuple[int, tuple[bool, ...]]]) -> None:
+    def _write(
+        self, feeder: LinearFeeder, steps: Steps, written: set[tuple[int, tuple[bool, ...]]]
+    ) -> None:
         """`written` holds the periods and commitments that have cases already."""
         if steps.periods:
             add_first_step_limits(self._model, np.array(sorted(steps.periods)))

@@ -168,9 +168,14 @@ class Opening:
         errors = spread.security_margin[t] * (spread.root[t] @ slope)
         model.require("opening.voltage", cp.SOC(margin, errors))
         before = self._controls.mean_of(feeder.squared_voltage, nodes)[t]
-        edge, given = self._lowest if sign > 0 else self._highest, _slack(model, "island_voltage", t)
+        edge, given = (
+            self._lowest if sign > 0 else self._highest,
+            _slack(model, "island_voltage", t),
+        )
         real, imaginary = self._linear(voltages[nodes], t)
-        room = self._named("room", sign * (before - edge) - margin + given + other) + 2 * sign * real
+        room = (
+            self._named("room", sign * (before - edge) - margin + given + other) + 2 * sign * real
+        )
         # |moved|² ≤ room·lowest, as a rotated cone.
         scale = 2 * np.sqrt(_TYPICAL_ROOM / self._lowest)
         sides = cp.vstack([flat(scale * real), flat(scale * imaginary), flat(room) - _TYPICAL_ROOM])

@@ -103,11 +103,10 @@ def draft_form(form: Form, scale: Scale, seconds: float) -> Answer:
 def _in_program(program: Program, reduced: Reduced, answer: Answer) -> ConeSolution:
     x, firsts = reduced.whole(answer.x), np.cumsum([len(program.rows(part)) for part in PARTS])
     duals = np.split(reduced.whole_duals(answer.duals, firsts[-1]), firsts[:2])
-    objective = float(program.objective @ x + program.offset)
     return ConeSolution(
         answer.outcome,
         x,
-        objective if answer.outcome == "solved" else np.inf,
+        program.cost_at(x) if answer.outcome == "solved" else np.inf,
         dict(zip(PARTS, duals, strict=True)),
         answer.bound,
     )

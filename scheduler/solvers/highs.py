@@ -48,7 +48,6 @@ class _Master:
         if self._planted is None:
             return Proposal("finished", None, np.inf)
         compact, root, tree = self._planted
-        self._catch_up(compact, root)
         proposal = self._search(root, tree, cutoff, deadline)
         program.lessons |= {name: compact.hint(duals) for name, duals in root.lessons.items()}
         self._last = proposal.x
@@ -84,12 +83,14 @@ class _Master:
         program, self._hints_taken = self._program, 0
         if (compact := Compact.of(program, folding=self._folding)) is None:
             return None
+        form, sources = compact.form, compact.sources
         root = Root(
-            Relaxation(compact.form, program.scale, deadline),
-            Integers(compact.form, program.rank[compact.sources], program.tracks()[compact.sources]),
+            Relaxation(form, program.scale, deadline),
+            Integers(form, program.rank[sources], program.tracks()[sources]),
             lessons={name: compact.duals_of(hint) for name, hint in program.lessons.items()},
             known=None if program.last_solved is None else compact.point_of(program.last_solved),
         )
+        self._catch_up(compact, root)
         return compact, root, Tree(root, self._gap, _MOST_TREE_NODES)
 
     def _search(self, root: Root, tree: Tree, cutoff: float, deadline: float) -> Proposal:

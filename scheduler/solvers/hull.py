@@ -7,8 +7,7 @@ The window's relaxation then pays a mixture of those costs. Any prices give vali
 the best plan usually prove it.
 """
 
-from dataclasses import dataclass, replace
-from math import prod
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -16,65 +15,16 @@ from scipy import sparse
 from scheduler.form import Form, Rows
 from scheduler.program import RANKS
 from scheduler.solvers.apart import Apart
-from scheduler.solvers.integers import WHOLE, Bounds, Integers
+from scheduler.solvers.choices import Choices
+from scheduler.solvers.integers import WHOLE, Integers
 from scheduler.solvers.linear import NumericalTrouble, Relaxation, Snapshot
 
-_MOST_CHOICES = 16
-_MOST_COMBINATIONS = 20_000
 _FIRST_REFINEMENTS = 3
 _LATER_REFINEMENTS = 1
+"""Rounds of planes for each choice, which keeps them for the next prices."""
+_LEAST_PRICE = 1e-7
 _OUT_OF_REACH = 0.02
 """Of the window's cost: a choice that is dearer than another by this much needs no exact cost."""
-
-
-@dataclass(frozen=True, eq=False)
-class Choices:
-    """The values that some whole columns can take together, in each period that has several."""
-
-    columns: np.ndarray
-    periods: np.ndarray
-    places: np.ndarray
-    """Of each column's period in `periods`."""
-    values: np.ndarray
-    """[choice, column]"""
-    is_real: np.ndarray
-    """[choice, period]: a period with fewer choices repeats its last."""
-
-    @classmethod
-    def of(cls, integers: Integers, bounds: Bounds) -> "Choices | None":
-        found = {
-            period: listed
-            for period in np.unique(integers.periods[integers.periods >= 0]).tolist()
-            if (listed := _list_choices(integers, bounds, period)) is not None
-        }
-        if not found:
-            return None
-        chosen, tables = zip(*found.values(), strict=True)
-        counts = np.array([len(table) for table in tables])
-        numbers = np.arange(counts.max())
-        return cls(
-            integers.columns[np.concatenate(chosen)],
-            np.array(list(found)),
-            np.arange(len(found)).repeat([len(each) for each in chosen]),
-            np.hstack([table[numbers.clip(max=len(table) - 1)] for table in tables]),
-            numbers[:, None] < counts,
-        )
-
-
-def _list_choices(
-    integers: Integers, bounds: Bounds, period: int
-) -> tuple[np.ndarray, np.ndarray] | None:
-    """Of single diesels if there are few, or else of counts of them."""
-    for kind in ("binary", "count", "fleet"):
-        chosen = np.flatnonzero((integers.periods == period) & (integers.rank >= RANKS[kind]))
-        sizes = (bounds[1] - bounds[0] + 1)[chosen].astype(int).tolist()
-        if not 1 < prod(sizes) <= _MOST_COMBINATIONS:
-            continue
-        table = bounds[0][chosen] + np.indices(sizes).reshape(len(sizes), -1).T
-        table = table[integers.allows(chosen, table)]
-        if len(table) <= _MOST_CHOICES or kind == "fleet":
-            return (chosen, table) if len(table) > 1 else None
-    return None
 
 
 class Hull:
@@ -94,9 +44,31 @@ class Hull:
         self._cuts: list[tuple[np.ndarray, np.ndarray]] = []
         """For each round, where its cuts lie in the pool, and its prices."""
 
-    def prices(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """What each copy costs its period, and a hint, by the solve that has just given x."""
-        apart, form, duals = self._apart, self._form, self._relaxation.duals()
+    def cut(self, x: np.ndarray) -> None:
+        """One cut for each period, at the prices of the solve that has just given x."""
+        choices, apart, form = self._choices, self._apart, self._relaxation.form
+        duals, size = (
+            self._relaxation.duals(),
+            np.abs(form.objective) @ np.abs(x) + abs(form.offset),
+        )
+        prices = self._prices(x, duals)
+        costs = self._costs(prices, duals, size)
+        least = costs.min(axis=0)
+        extra = (costs - least).clip(max=5 * _OUT_OF_REACH * size)
+        choice, place = np.nonzero(choices.is_real & (extra > _LEAST_PRICE * self._money))
+        priced = np.flatnonzero(prices)
+        # prices·x ≥ least + extra·weights
+        weights = np.append(-prices[priced], extra[choice, place]) / self._money
+        rows = np.append(self._places[priced], place)
+        columns = np.append(apart.columns[priced], self._weights[choice, place])
+        matrix = sparse.csr_array((weights, (rows, columns)), (len(least), self._relaxation.width))
+        places = self._relaxation.add_cuts(Rows(matrix, -least / self._money))
+        self._cuts.append((places, prices))
+
+    def _prices(self, x: np.ndarray, duals: np.ndarray) -> np.ndarray:
+        """What each copy costs its period. A period pays for what it takes over from another, and
+        that one earns as much."""
+        apart, form = self._apart, self._form
         implied = -(duals[apart.rows] @ apart.form.rows.matrix)
         for places, earlier in self._cuts:
             implied += self._relaxation.duals_at(places)[self._places] * earlier / self._money
@@ -110,23 +82,8 @@ class Hull:
         idle = self._is_switch & (x[apart.columns] < WHOLE)
         prices[idle] = prices[idle].clip(0)
         prices[apart.homes[self._choices.columns]] = 0
-        prices[np.abs(prices) < 1e-7 * self._money] = 0
-        return prices, duals
-
-    def cut(self, prices: np.ndarray, duals: np.ndarray, size: float) -> None:
-        """`size` is that of the window's cost."""
-        choices, apart, count = self._choices, self._apart, len(self._choices.periods)
-        costs = self._costs(prices, duals, size)
-        least = costs.min(axis=0)
-        extra = (costs - least).clip(max=5 * _OUT_OF_REACH * size)
-        choice, place = np.nonzero(choices.is_real & (extra > 1e-7 * self._money))
-        priced = np.flatnonzero(prices)
-        weights = np.append(-prices[priced], extra[choice, place]) / self._money
-        rows = np.append(self._places[priced], place)
-        columns = np.append(apart.columns[priced], self._weights[choice, place])
-        matrix = sparse.csr_array((weights, (rows, columns)), (count, self._relaxation.width))
-        places = self._relaxation.add_cuts(Rows(matrix, -least / self._money))
-        self._cuts.append((places, prices))
+        prices[np.abs(prices) < _LEAST_PRICE * self._money] = 0
+        return prices
 
     @property
     def _money(self) -> float:

@@ -17,7 +17,7 @@ Ending = Literal["finished", "time_limit", "failed"]
 class Proposal:
     outcome: Ending
     x: np.ndarray | None
-    """The best point found below the cutoff."""
+    """The best point found, below the cutoff or close to it."""
     bound: float
     """No point costs less. It is the cutoff, perhaps infinite, when none lies below that."""
 

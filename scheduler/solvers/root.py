@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from scheduler.program import RANKS
-from scheduler.solvers.hull import Choices, Hull
 from scheduler.solvers.integers import WHOLE, Bounds, Integers
 from scheduler.solvers.linear import Relaxation, Vertex
 from scheduler.solvers.probing import probe
@@ -14,7 +13,6 @@ _MOST_GOMORY_ROUNDS = 10
 _LEAST_GAIN = 0.05
 """Of the gap, for a round of Gomory's cuts to be followed by another."""
 _WIDE_GAP = 0.02
-ROOTFIRST = True
 
 
 @dataclass(eq=False)
@@ -24,10 +22,8 @@ class Root:
     lessons: dict[str, np.ndarray]
     """Duals of an earlier root's `relaxation` and `probe`. This one's take their place."""
     known: np.ndarray | None
-    """A point that meets every row, though it need not be whole."""
+    """The latest plan, though it need not be whole."""
     _asked: np.ndarray = field(init=False)
-    _hull: Hull | None = None
-    _priced: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         self._asked = np.zeros(len(self.integers.columns), dtype=bool)
@@ -45,37 +41,15 @@ class Root:
             relaxation.take_hint(self.lessons["relaxation"])
         vertex = relaxation.refine(relaxation.solve(), least_gain)
         duals = relaxation.duals() if vertex.value < np.inf else None
-        if duals is not None and vertex.x is not None and self.integers.fractional(vertex.x).any():
-            if self._probe(vertex.x):
-                vertex = relaxation.refine(relaxation.solve(), least_gain)
-                duals = relaxation.duals() if vertex.value < np.inf else duals
+        x = vertex.x
+        if x is not None and self.integers.fractional(x).any() and self._probe(x):
+            vertex = relaxation.refine(relaxation.solve(), least_gain)
+            duals = relaxation.duals() if vertex.value < np.inf else duals
         if duals is not None:
             self.lessons["relaxation"] = duals
         return self._cut_fractions(vertex)
 
-    def price_choices(self, least_gain: float) -> Vertex | None:
-        """A round of the hull's cuts: at the prices of the latest plan if that is new, or else at
-        the relaxation's. None if the periods have no choices to price."""
-        relaxation, cutoff = self.relaxation, self.relaxation.cutoff
-        is_first = self._hull is None
-        if self._hull is None:
-            if (choices := Choices.of(self.integers, self.bounds)) is None:
-                return None
-            self._hull = Hull(relaxation, self.integers, choices)
-        vertex = Vertex(np.inf, None)
-        try:
-            if self.known is not None and self.known is not self._priced and not (is_first and ROOTFIRST):
-                vertex, self._priced = self.at(self.known, np.inf), self.known
-                vertex = relaxation.refine(vertex, least_gain)
-        finally:
-            relaxation.cutoff = cutoff
-        if vertex.x is None and (vertex := self._solve_again(least_gain)).x is None:
-            return vertex
-        size = np.abs(relaxation.form.objective) @ np.abs(vertex.x) + abs(relaxation.form.offset)
-        self._hull.cut(*self._hull.prices(vertex.x), size)
-        return self._solve_again(least_gain)
-
-    def _solve_again(self, least_gain: float) -> Vertex:
+    def solve_again(self, least_gain: float) -> Vertex:
         self.relaxation.restrict(self.integers.columns, *self.bounds)
         return self.relaxation.refine(self.relaxation.solve(), least_gain)
 
@@ -88,6 +62,10 @@ class Root:
         self.relaxation.cutoff = cutoff
         return self.relaxation.solve()
 
+    def gap_above(self, bound: float) -> float:
+        """What is left to prove, or a usual amount while no good plan is known."""
+        return min(self.relaxation.cutoff - bound, _WIDE_GAP * abs(bound))
+
     def _probe(self, x: np.ndarray) -> bool:
         """Asks about the periods in which x runs more diesels than it is known to need."""
         integers, (lower, upper) = self.integers, self.bounds
@@ -95,13 +73,13 @@ class Root:
         asked = (integers.rank == RANKS["fleet"]) & (most > lower) & ~self._asked
         if not asked.any():
             return False
+        is_first = not self._asked.any()
         self._asked |= asked
-        hint = self.lessons.get("probe") if self._asked.sum() == asked.sum() else None
+        hint = self.lessons.get("probe") if is_first else None
         found = probe(self.relaxation, integers.columns[asked], most[asked], hint)
         if found is None:
             return False
-        fresh = self._asked.sum() == asked.sum()
-        self.lessons["probe"] = found.duals + (0 if fresh else self.lessons.get("probe", 0))
+        self.lessons["probe"] = found.duals + (0 if is_first else self.lessons.get("probe", 0))
         raised = lower.copy()
         raised[asked] = found.least.clip(lower[asked], upper[asked])
         bounds = integers.propagate(raised, upper) or (raised, upper)
@@ -120,7 +98,6 @@ class Root:
                 break
             relaxation.cut_off(x)
             vertex = relaxation.solve()
-            gap = min(relaxation.cutoff - before, _WIDE_GAP * abs(before))
-            if vertex.value - before < _LEAST_GAIN * gap:
+            if vertex.value - before < _LEAST_GAIN * self.gap_above(before):
                 break
         return vertex

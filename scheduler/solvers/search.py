@@ -82,7 +82,7 @@ class Search:
     def close_gap(
         self, best: ConeSolution | None, bound: float, gap: float, settle: Settle = lambda x: x
     ) -> Outcome:
-        """Each better plan goes to `settle` at once, so that little is lost if the model changes."""
+        """A better plan goes to `settle` at once, so that little is lost if the model changes."""
         program, gap = self.program, max(gap, _LEAST_GAP)
         propose = self.master(program, gap / 2)
         bound = max(bound, best.bound) if best else bound
@@ -96,14 +96,16 @@ class Search:
                 return Outcome("time_limit", best, bound)
             proposal = propose(cutoff, self.seconds_left())
             bound, out_of_time = max(bound, proposal.bound), proposal.outcome == "time_limit"
-            if proposal.x is not None:
-                choice = np.round(proposal.x[program.binary]).astype(bool).tobytes()
+            x, choice = proposal.x, b""
+            if x is not None:
+                choice = np.round(x[program.binary]).astype(bool).tobytes()
+            if x is not None and (choice not in tried or program.cost_at(x) < cutoff):
                 repeats += choice in tried
                 tried.add(choice)
                 if repeats:
-                    self._cut_off(proposal.x)
+                    self._cut_off(x)
                 to_beat, revision = _objective(best), program.revision
-                if (solution := self.complete(proposal.x)).objective < to_beat:
+                if (solution := self.complete(x)).objective < to_beat:
                     best = settle(solution)
                 if program.revision != revision:
                     bound = best.bound if best else -np.inf

@@ -18,11 +18,13 @@ from scheduler.solvers.dive import dive
 from scheduler.solvers.integers import WHOLE, Bounds
 from scheduler.solvers.linear import NumericalTrouble, Vertex
 from scheduler.solvers.master import Ending, Proposal, cutoff_below
+from scheduler.solvers.pricing import Pricing
 from scheduler.solvers.root import Root
 
 _MOST_DEAD_ENDS = 20
 _FIRST_DIVE = 30
 _COLD_DIVE = 4
+"""With no plan yet, a dive waits these few nodes for the numbers of starts to be settled."""
 _PATIENCE = 4
 """Nodes in which to better a point before it is proposed."""
 _FIRST_PATIENCE = 20
@@ -30,13 +32,6 @@ _FIRST_PATIENCE = 20
 _STALL = 0.5
 """Of the gap: the least gain for which a vertex is cut off once more."""
 _WIDE_GAP = 0.005
-_MANY_PERIODS = 30
-_EARLY_PRICING = 6
-_LATE_PRICING = 250
-_MOST_PRICINGS = 8
-_LEAST_PRICING_GAIN = 0.15
-_IDLE = 2
-_BETWEEN = 2
 
 
 @dataclass(frozen=True, order=True)
@@ -57,8 +52,8 @@ class Tree:
         self._root, self._relaxation, self._integers = root, root.relaxation, root.integers
         self._gap, self._least_gain = gap, _STALL * min(gap, _WIDE_GAP)
         self._nodes, self._most_nodes, self._dead_ends = 0, most_nodes, 0
-        self._next_dive, self._next_pricing = _FIRST_DIVE, np.inf
-        self._pricings = self._idle_pricings = 0
+        self._next_dive = _FIRST_DIVE
+        self._pricing: Pricing | None = None
         self._order = count(0, -1)
         self._open = [_Node(-np.inf, 0, root.bounds)]
         self._branching = Branching(self._integers)
@@ -71,7 +66,7 @@ class Tree:
         self._firm_cutoff = self._relaxation.cutoff = cutoff
         self._relaxation.deadline = deadline
         self._best: np.ndarray | None = None
-        self._stop_at = np.inf
+        self._stop_at: float = np.inf
         outcome: Ending = "finished"
         node = None
         try:
@@ -80,13 +75,13 @@ class Tree:
             while (node := node or self._next_open()) and self._may_go_on:
                 if self._nodes >= self._stop_at:
                     break
-                if self._nodes >= self._next_pricing:
+                if self._pricing and self._nodes >= self._pricing.due_at:
                     heapq.heappush(self._open, node)
                     node = None
-                    self._price_choices()
-                    continue
-                self._nodes += 1
-                node = self._visit(node)
+                    self._price_choices(self._pricing)
+                else:
+                    self._nodes += 1
+                    node = self._visit(node)
         except TimeoutError:
             outcome = "time_limit"
         except NumericalTrouble:
@@ -112,40 +107,36 @@ class Tree:
             return
         self._relaxation.unload_slack_rows()
         self._open[0] = replace(self._open[0], basis=self._relaxation.basis())
-        fractional = self._integers.fractional(vertex.x)
-        self._root_value = vertex.value
-        if self._gap < _WIDE_GAP:
-            many = len(np.unique(self._integers.periods[fractional])) >= _MANY_PERIODS
-            self._next_pricing = _EARLY_PRICING if many else _LATE_PRICING
+        self._pricing = Pricing(self._root, vertex)
         if self._relaxation.cutoff < np.inf:
             return
-        if _COLD_DIVE and (self._integers.rank[fractional] == RANKS["total"]).any():
+        if RANKS["total"] in self._integers.rank[self._integers.fractional(vertex.x)]:
             self._next_dive = _COLD_DIVE
         else:
             self._dive(self._root.bounds, vertex)
 
-    def _price_choices(self) -> None:
-        before, self._next_pricing = self._root_value, np.inf
+    def _price_choices(self, pricing: Pricing) -> None:
         self._open = [replace(node, basis=None, move=None) for node in self._open]
-        if (vertex := self._root.price_choices(self._least_gain)) is None:
+        try:
+            vertex = pricing.cut(self._nodes, self._least_gain)
+        except NumericalTrouble:
             return
-        self._root_value, self._pricings = vertex.value, self._pricings + 1
+        if vertex is None:
+            return
         self._open = sorted(replace(n, bound=max(n.bound, vertex.value)) for n in self._open)
         if vertex.x is None:
             return
         self._relaxation.unload_slack_rows()
-        gap = min(self._relaxation.cutoff - before, 0.02 * abs(before))
-        self._idle_pricings += vertex.value - before < _LEAST_PRICING_GAIN * gap
-        if self._pricings < _MOST_PRICINGS and self._idle_pricings < _IDLE:
-            self._next_pricing = self._nodes + _BETWEEN**self._pricings
-        # A plan that is only a little better still lowers the cutoff, which the bound may then reach.
+        # A plan that is only a little better still lowers the cutoff, perhaps down to the bound.
         cutoff = self._relaxation.cutoff
-        self._relaxation.cutoff += 0.0 if self._best is not None else self._gap * abs(cutoff)
+        if self._best is None:
+            self._relaxation.cutoff += self._gap * abs(cutoff)
         try:
             self._dive(self._root.bounds, vertex)
         finally:
             self._relaxation.cutoff = min(cutoff, self._relaxation.cutoff)
-        self._stop_at = self._nodes if self._best is not None else np.inf
+        if self._best is not None:
+            self._stop_at = self._nodes
 
     def _next_open(self) -> _Node | None:
         if not self._open or self._open[0].bound >= self._relaxation.cutoff:
@@ -178,7 +169,8 @@ class Tree:
     def _keep(self, vertex: Vertex) -> None:
         if vertex.x is not None:
             self._best, self._relaxation.cutoff = vertex.x, cutoff_below(vertex.value, self._gap)
-            self._stop_at = self._nodes + (_PATIENCE if self._firm_cutoff < np.inf else _FIRST_PATIENCE)
+            patience = _PATIENCE if self._firm_cutoff < np.inf else _FIRST_PATIENCE
+            self._stop_at = self._nodes + patience
 
     def _learn(self, node: _Node, value: float) -> None:
         reached = min(value, self._relaxation.cutoff)
