@@ -7,15 +7,18 @@ from dataclasses import replace
 import highspy
 import numpy as np
 
-from scheduler.program import Program
+from scheduler.program import Hint, Program
 from scheduler.solvers.compact import Compact
 from scheduler.solvers.integers import Integers
 from scheduler.solvers.linear import NumericalTrouble, Relaxation, Status
 from scheduler.solvers.master import Proposal, Proposer, cutoff_below
+from scheduler.solvers.polish import polish
 from scheduler.solvers.root import Root
 from scheduler.solvers.tree import Tree
 
 _MOST_TREE_NODES = 1500
+_LONG_SEARCH_PIVOTS = 35_000
+"""After these, plans are worth polishing. Seconds would differ from run to run."""
 # The cone solves polish the plans; HiGHS is here for the bound, and these only slow it down.
 _OPTIONS = {
     "mip_heuristic_run_rins": False,
@@ -38,9 +41,14 @@ class _Master:
         self._folding = True
         self._hints_taken = 0
         self._last: np.ndarray | None = None
+        self._cutoff, self._passes = np.inf, 0
+        self._rough: tuple[np.ndarray, Hint] | None = None
+        """The best plan and its duals, until it has been polished."""
 
     def propose(self, cutoff: float, seconds: float) -> Proposal:
         program, deadline = self._program, time.monotonic() + seconds
+        if cutoff < self._cutoff and program.last_solved is not None and program.hints:
+            self._cutoff, self._rough = cutoff, (program.last_solved, program.hints[-1])
         if self._planted is not None:
             self._catch_up(*self._planted[:2])
         if self._planted is None or self._lacks_something(*self._planted[:2], cutoff):
@@ -48,7 +56,7 @@ class _Master:
         if self._planted is None:
             return Proposal("finished", None, np.inf)
         compact, root, tree = self._planted
-        proposal = self._search(root, tree, cutoff, deadline)
+        proposal = self._polished(compact, root) or self._search(root, tree, cutoff, deadline)
         program.lessons |= {name: compact.hint(duals) for name, duals in root.lessons.items()}
         self._last = proposal.x
         if proposal.x is None:
@@ -93,8 +101,17 @@ class _Master:
         self._catch_up(compact, root)
         return compact, root, Tree(root, self._gap, _MOST_TREE_NODES)
 
+    def _polished(self, compact: Compact, root: Root) -> Proposal | None:
+        if self._rough is None or root.relaxation.pivots < _LONG_SEARCH_PIVOTS:
+            return None
+        (x, hint), self._rough = self._rough, None
+        better = polish(root, compact.point_of(x), compact.duals_of(hint), self._gap, self._passes)
+        self._passes += 1
+        return None if better is None else Proposal("finished", better, -np.inf)
+
     def _search(self, root: Root, tree: Tree, cutoff: float, deadline: float) -> Proposal:
-        first, form = tree.search(cutoff, deadline), root.relaxation.form
+        most_pivots = np.inf if self._rough is None else _LONG_SEARCH_PIVOTS
+        first, form = tree.search(cutoff, deadline, most_pivots), root.relaxation.form
         if first.outcome != "failed":
             return first
         if first.x is not None:

@@ -26,6 +26,14 @@ class Integers:
         self._row, self._column = entries.row, self.columns.searchsorted(entries.col)
         self._weight, self._bound = entries.data * sign[entries.row], linear.bound[rows] * sign
 
+    def among(self, part: Form, kept: np.ndarray) -> "Integers":
+        """For a part of the program, which has the columns that are marked."""
+        rank, tracks = np.zeros((2, len(kept)), dtype=int)
+        rank[self.columns], tracks[self.columns] = self.rank, self.tracks
+        integers = Integers(part, rank[kept], tracks[kept])
+        integers.enforced = self.enforced[kept[self.columns]]
+        return integers
+
     def fractional(self, x: np.ndarray) -> np.ndarray:
         values = x[self.columns]
         return (np.abs(values - np.round(values)) > WHOLE) & self.enforced

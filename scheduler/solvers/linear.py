@@ -55,6 +55,7 @@ class Relaxation:
         self.form, self.scale, self.deadline = form, scale, deadline
         self.cutoff = np.inf
         """A solve stops as soon as it knows that it will not get below this."""
+        self.pivots = 0
         self.box = (
             np.where(np.isfinite(form.lower), form.lower, -scale.reach),
             np.where(np.isfinite(form.upper), form.upper, scale.reach),
@@ -107,6 +108,7 @@ class Relaxation:
         highs.setOptionValue("time_limit", highs.getRunTime() + self.seconds_left)
         for _ in range(2):
             highs.run()
+            self.pivots += highs.getInfoValue("simplex_iteration_count")[1]
             status = highs.getModelStatus()
             if status == Status.kOptimal or (status == Status.kUnknown and self._nearly_optimal()):
                 value = money * highs.getObjectiveValue()

@@ -23,6 +23,8 @@ class Root:
     """Duals of an earlier root's `relaxation` and `probe`. This one's take their place."""
     known: np.ndarray | None
     """The latest plan, though it need not be whole."""
+    is_part: bool = False
+    """Of a window, which is searched for a plan and not for a bound."""
     _asked: np.ndarray = field(init=False)
 
     def __post_init__(self) -> None:
@@ -71,7 +73,7 @@ class Root:
         integers, (lower, upper) = self.integers, self.bounds
         most = np.ceil(x[integers.columns] - 100 * WHOLE)
         asked = (integers.rank == RANKS["fleet"]) & (most > lower) & ~self._asked
-        if not asked.any():
+        if self.is_part or not asked.any():
             return False
         is_first = not self._asked.any()
         self._asked |= asked

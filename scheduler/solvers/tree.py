@@ -58,8 +58,9 @@ class Tree:
         self._open = [_Node(-np.inf, 0, root.bounds)]
         self._branching = Branching(self._integers)
 
-    def search(self, cutoff: float, deadline: float) -> Proposal:
-        """Plunges from the lowest open node, and stops soon after it has found a point.
+    def search(self, cutoff: float, deadline: float, most_pivots: float = np.inf) -> Proposal:
+        """Plunges from the lowest open node, and stops soon after it has found a point, or
+        once the relaxation has made `most_pivots` in all.
 
         It has `failed` if it is out of nodes, or lost.
         """
@@ -73,7 +74,7 @@ class Tree:
             if not self._nodes:
                 self._visit_root()
             while (node := node or self._next_open()) and self._may_go_on:
-                if self._nodes >= self._stop_at:
+                if self._nodes >= self._stop_at or self._relaxation.pivots >= most_pivots:
                     break
                 if self._pricing and self._nodes >= self._pricing.due_at:
                     heapq.heappush(self._open, node)
@@ -107,6 +108,9 @@ class Tree:
             return
         self._relaxation.unload_slack_rows()
         self._open[0] = replace(self._open[0], basis=self._relaxation.basis())
+        if self._root.is_part:
+            self._dive(self._root.bounds, vertex)
+            return
         self._pricing = Pricing(self._root, vertex)
         if self._relaxation.cutoff < np.inf:
             return
@@ -127,14 +131,7 @@ class Tree:
         if vertex.x is None:
             return
         self._relaxation.unload_slack_rows()
-        # A plan that is only a little better still lowers the cutoff, perhaps down to the bound.
-        cutoff = self._relaxation.cutoff
-        if self._best is None:
-            self._relaxation.cutoff += self._gap * abs(cutoff)
-        try:
-            self._dive(self._root.bounds, vertex)
-        finally:
-            self._relaxation.cutoff = min(cutoff, self._relaxation.cutoff)
+        self._dive(self._root.bounds, vertex)
         if self._best is not None:
             self._stop_at = self._nodes
 
@@ -164,7 +161,14 @@ class Tree:
         return None
 
     def _dive(self, bounds: Bounds, vertex: Vertex) -> None:
-        self._keep(dive(self._relaxation, self._integers, bounds, vertex, self._least_gain))
+        """A plan that is barely better still lowers the cutoff, perhaps down to the bound."""
+        relaxation, cutoff = self._relaxation, self._relaxation.cutoff
+        if self._best is None and not self._root.is_part:
+            relaxation.cutoff += self._gap * abs(cutoff)
+        try:
+            self._keep(dive(relaxation, self._integers, bounds, vertex, self._least_gain))
+        finally:
+            relaxation.cutoff = min(cutoff, relaxation.cutoff)
 
     def _keep(self, vertex: Vertex) -> None:
         if vertex.x is not None:

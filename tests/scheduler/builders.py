@@ -7,6 +7,10 @@ import numpy as np
 from scenarios import load_scenario
 from scheduler import Scheduler
 from scheduler.inputs import initial_state
+from scheduler.model.build import build_model
+from scheduler.solvers import find_master
+from scheduler.solvers.search import Search
+from scheduler.window import Window
 from sim.weather.provider import make_weather
 from tests.sim.plant.builders import chain
 
@@ -54,6 +58,17 @@ def small(overrides=None, *, hours=1, feeder=None, diesel=(DIESEL,), battery=(),
 def first_plan(scenario, **state):
     forecast = make_weather(scenario).forecast(0)
     return Scheduler(scenario).plan(replace(initial_state(scenario), **state), forecast)
+
+
+def first_window(scenario, state=None, period=0):
+    forecast = make_weather(scenario).forecast(period)
+    return Window(build_model(scenario, forecast, state or initial_state(scenario)))
+
+
+def searched(program, solver):
+    """No row is added on the way, so that every solver has the very same program."""
+    search = Search(program, lambda x: False, find_master(solver), np.inf)
+    return search.close_gap(None, -np.inf, 1e-4)
 
 
 def random_microgrid(seed, hours=2, **overrides):

@@ -11,7 +11,6 @@ from benchmarks.sites import SITES, first_state, plausible_site
 from scheduler import Scheduler, algebra
 from scheduler.form import Rows
 from scheduler.inputs import initial_state
-from scheduler.model.build import build_model
 from scheduler.model.commitment import share_out
 from scheduler.program import Column, Program
 from scheduler.solvers import find_master, highs
@@ -20,23 +19,11 @@ from scheduler.solvers.cone import solve_cone
 from scheduler.solvers.gomory import gomory_cuts
 from scheduler.solvers.master import relative_gap
 from scheduler.solvers.search import Search
-from scheduler.window import Window
 from sim.schedule import plan_schedule
 from sim.weather.provider import make_weather
-from tests.scheduler.builders import BATTERY, DIESEL, first_plan, small
+from tests.scheduler.builders import BATTERY, DIESEL, first_plan, first_window, searched, small
 
 SHORT = {"time.step_minutes": 60, "time.horizon_hours": 3, "time.duration_hours": 3}
-
-
-def first_window(scenario, state=None, period=0):
-    forecast = make_weather(scenario).forecast(period)
-    return Window(build_model(scenario, forecast, state or initial_state(scenario)))
-
-
-def searched(program, solver):
-    """No row is added on the way, so that every solver has the very same program."""
-    search = Search(program, lambda x: False, find_master(solver), np.inf)
-    return search.close_gap(None, -np.inf, 1e-4)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,189 @@
+"""What the search does where branching alone is too slow: pricing, polishing and folding."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benchmarks.sites import first_state, plausible_site
+from scheduler import Scheduler, algebra
+from scheduler.program import Column, Program
+from scheduler.solvers import highs, pricing
+from scheduler.solvers.branching import Branching
+from scheduler.solvers.choices import Choices
+from scheduler.solvers.compact import Compact
+from scheduler.solvers.cone import solve_cone
+from scheduler.solvers.hull import Hull
+from scheduler.solvers.integers import Integers
+from scheduler.solvers.linear import Relaxation
+from scheduler.solvers.polish import polish
+from scheduler.solvers.presolve import with_dropped_rows
+from scheduler.solvers.root import Root
+from scheduler.solvers.search import Search
+from sim.weather.provider import make_weather
+from tests.scheduler.builders import first_window, searched
+
+QUARTERS = {"time.step_minutes": 15, "time.horizon_hours": 1.5}
+
+
+def standby_program(need_mw):
+    """A 1 MW diesel costs 10 a period, and each MW that is lacking costs 100."""
+    need_mw = np.array(need_mw)
+    on, lacking = algebra.Variable(len(need_mw)), algebra.Variable(len(need_mw))
+    zeros, periods = np.zeros(len(need_mw)), np.arange(len(need_mw))
+    program = Program(1.0, 100.0, 32.0)
+    columns = [
+        Column(on, zeros, zeros + 1, "binary", periods),
+        Column(lacking, zeros, zeros + 1, "continuous", periods),
+    ]
+    cost = algebra.sum(10 * on + 100 * lacking)
+    program.add_block(columns, [("need", on + lacking >= need_mw)], cost)
+    return program
+
+
+def root_of(program):
+    compact = Compact.of(program, folding=True)
+    form, sources = compact.form, compact.sources
+    integers = Integers(form, program.rank[sources], program.tracks()[sources])
+    integers.enforced = program.integral[sources[integers.columns]]
+    return compact, Root(Relaxation(form, program.scale, np.inf), integers, {}, None)
+
+
+def hull_of(root):
+    return Hull(root.relaxation, root.integers, Choices.of(root.integers, root.bounds))
+
+
+def test_the_hull_charges_each_period_its_cheaper_whole_choice():
+    """By hand: in each three, fractions cost 4 + 0.5 + 7, and whole choices 10 + 5 + 10."""
+    _, root = root_of(standby_program([0.4, 0.05, 0.7] * 10))
+    hull, vertex = hull_of(root), root.solve_again(0)
+    assert vertex.value == pytest.approx(115)
+    hull.cut(vertex.x)
+    assert root.solve_again(0).value == pytest.approx(250)
+
+
+@pytest.mark.parametrize("seed", [33, 48, 64, 133, 148, 190])
+def test_the_hull_spares_every_plan(seed):
+    """Whatever the prices, a commitment never seems dearer than its own cone solve finds it."""
+    scenario, rng = plausible_site(seed, QUARTERS), np.random.default_rng(seed)
+    window = first_window(scenario, first_state(scenario), period=70)
+    program, (compact, root) = window.program, root_of(window.program)
+    first = root.solve(1e-4)
+    hull, on = hull_of(root), program.columns_of(window.model.variables["diesel.on"])
+    hull.cut(root.solve_again(1e-4).x)
+    assert root.solve_again(1e-4).value >= first.value - 1e-6 * abs(first.value)
+    plans = 0
+    for _ in range(12):
+        x = np.zeros(program.width)
+        x[on] = np.arange(len(on))[:, None] >= rng.choice([0, 0, 0, 2, 99], on.shape[1])
+        if (plan := solve_cone(program, x, np.inf)).outcome == "solved":
+            plans += 1
+            vertex = root.at(compact.point_of(plan.x), np.inf)
+            assert vertex.value <= plan.objective + 1e-6 * abs(plan.objective)
+            hull.cut(vertex.x)
+    assert plans
+
+
+@pytest.mark.parametrize(
+    "seed", [48, 148, *(pytest.param(s, marks=pytest.mark.slow) for s in (33, 64, 108, 133, 164))]
+)
+def test_a_search_that_prices_and_polishes_at_once_agrees_with_scip(monkeypatch, seed):
+    monkeypatch.setattr(pricing, "_LATE_NODES", 1)
+    monkeypatch.setattr(highs, "_LONG_SEARCH_PIVOTS", 1)
+    scenario = plausible_site(seed, QUARTERS)
+    ours, theirs = (
+        searched(first_window(scenario, first_state(scenario), period=70).program, solver)
+        for solver in ("highs", "scip")
+    )
+    blur = 1e-5 * abs(theirs.solution.objective)
+    assert ours.ending == "finished"
+    assert ours.bound <= theirs.solution.objective + blur
+    assert theirs.bound <= ours.solution.objective + blur
+
+
+def test_polishing_stops_the_diesel_where_it_is_not_worth_running():
+    need_mw = np.tile([0.5, 0.02, 0.3, 0.05], 5)
+    program = standby_program(need_mw)
+    compact, root = root_of(program)
+    always = solve_cone(program, np.ones(program.width), np.inf)
+    duals = np.zeros(len(compact.form.rows))
+    better = polish(root, compact.point_of(always.x), duals, 1e-4, passes=0)
+    assert compact.whole_point(better)[:20].round().tolist() == (need_mw > 0.1).tolist()
+    assert polish(root, better, duals, 1e-4, passes=1) is None
+
+
+def test_a_stretch_of_one_fraction_is_divided_in_its_middle():
+    values = np.array([1, 1, 0.5, 0.5, 0.5, 0.5, 0.5, 0, 0, 0.5, 0])
+    _, root = root_of(standby_program(np.full(11, 0.5)))
+    column, area = Branching(root.integers).choose(np.append(values, np.zeros(11)), nodes=1)
+    assert column == 4
+    assert area == pytest.approx([1.5, 1.5])
+
+
+def test_a_row_that_became_a_bound_gets_its_price_back():
+    """By hand: with the diesel off, each MW of need costs 100. With it on, the row is slack."""
+    program = standby_program([0.4, 0.4])
+    plan = solve_cone(program, np.array([0, 1, 0, 0]), np.inf)
+    assert plan.duals["inequalities"].tolist() == [0, 0]
+    assert with_dropped_rows(program.form(), plan.x, np.zeros(2)) == pytest.approx([100, 0])
+
+
+def test_a_revised_program_is_proven_afresh():
+    """Its first plan halves every cost, so a bound from before that would be too high."""
+    program = standby_program([0.4, 0.05, 0.7])
+    search = Search(program, lambda x: False, highs.begin, np.inf)
+
+    def cheapen(plan):
+        if program.revision:
+            return plan
+        program.objective = program.objective / 2
+        program.revise()
+        return search.complete(np.ones(program.width))
+
+    outcome = search.close_gap(None, -np.inf, 1e-4, cheapen)
+    assert outcome.solution.objective == pytest.approx(12.5, abs=1e-4)
+    assert outcome.bound <= 12.5 + 1e-6
+
+
+def test_a_plan_that_comes_as_time_ends_keeps_its_bound(monkeypatch):
+    """On this feeder the first plan would move the tangents, if there were time."""
+
+    def just_in_time(program, gap):
+        def propose(cutoff, seconds):
+            found = highs.begin(program, gap)(cutoff, seconds)
+            monkeypatch.setattr(Search, "seconds_left", lambda self: 0.0)
+            return replace(found, outcome="time_limit")
+
+        return propose
+
+    monkeypatch.setattr("scheduler.rolling.find_master", lambda name: just_in_time)
+    monkeypatch.setattr(Search, "outline", lambda self: None)
+    scenario = plausible_site(48, {"time.horizon_hours": 6})
+    plan = Scheduler(scenario).plan(first_state(scenario), make_weather(scenario).forecast(0))
+    assert plan.guaranteed.all()
+    assert 0 <= plan.solve.gap < 0.2
+
+
+def test_like_diesels_that_start_under_load_can_be_searched_as_one(monkeypatch):
+    """Counted together, a unit that is still loading once lent the others room it did not have."""
+    folded, of = [], Compact.of
+
+    def spy(program, *, folding):
+        folded.append(folding)
+        return of(program, folding=folding)
+
+    monkeypatch.setattr(Compact, "of", spy)
+    scenario = plausible_site(172)
+    plan = Scheduler(scenario).plan(first_state(scenario), make_weather(scenario).forecast(0))
+    assert plan.solve.status == "optimal"
+    assert all(folded)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [23, 25, 33, 48, 64, 90, 108, 141, 148, 152, 164])
+def test_hard_sites_are_proven(seed):
+    scenario = plausible_site(seed, {"scheduler.time_limit_s": 600})
+    solve = (
+        Scheduler(scenario).plan(first_state(scenario), make_weather(scenario).forecast(0)).solve
+    )
+    assert -1e-5 <= solve.gap <= 1e-3
