@@ -47,10 +47,8 @@ class Hull:
     def cut(self, x: np.ndarray) -> None:
         """One cut for each period, at the prices of the solve that has just given x."""
         choices, apart, form = self._choices, self._apart, self._relaxation.form
-        duals, size = (
-            self._relaxation.duals(),
-            np.abs(form.objective) @ np.abs(x) + abs(form.offset),
-        )
+        duals = self._relaxation.duals()
+        size = np.abs(form.objective) @ np.abs(x) + abs(form.offset)
         prices = self._prices(x, duals)
         costs = self._costs(prices, duals, size)
         least = costs.min(axis=0)

@@ -41,6 +41,11 @@ def standby_program(need_mw):
     return program
 
 
+def site_plan(seed, overrides=None):
+    scenario = plausible_site(seed, overrides)
+    return Scheduler(scenario).plan(first_state(scenario), make_weather(scenario).forecast(0))
+
+
 def root_of(program):
     compact = Compact.of(program, folding=True)
     form, sources = compact.form, compact.sources
@@ -158,8 +163,7 @@ def test_a_plan_that_comes_as_time_ends_keeps_its_bound(monkeypatch):
 
     monkeypatch.setattr("scheduler.rolling.find_master", lambda name: just_in_time)
     monkeypatch.setattr(Search, "outline", lambda self: None)
-    scenario = plausible_site(48, {"time.horizon_hours": 6})
-    plan = Scheduler(scenario).plan(first_state(scenario), make_weather(scenario).forecast(0))
+    plan = site_plan(48, {"time.horizon_hours": 6})
     assert plan.guaranteed.all()
     assert 0 <= plan.solve.gap < 0.2
 
@@ -173,17 +177,11 @@ def test_like_diesels_that_start_under_load_can_be_searched_as_one(monkeypatch):
         return of(program, folding=folding)
 
     monkeypatch.setattr(Compact, "of", spy)
-    scenario = plausible_site(172)
-    plan = Scheduler(scenario).plan(first_state(scenario), make_weather(scenario).forecast(0))
-    assert plan.solve.status == "optimal"
+    assert site_plan(172).solve.status == "optimal"
     assert all(folded)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", [23, 25, 33, 48, 64, 90, 108, 141, 148, 152, 164])
 def test_hard_sites_are_proven(seed):
-    scenario = plausible_site(seed, {"scheduler.time_limit_s": 600})
-    solve = (
-        Scheduler(scenario).plan(first_state(scenario), make_weather(scenario).forecast(0)).solve
-    )
-    assert -1e-5 <= solve.gap <= 1e-3
+    assert -1e-5 <= site_plan(seed, {"scheduler.time_limit_s": 600}).solve.gap <= 1e-3
