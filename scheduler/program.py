@@ -99,6 +99,7 @@ class Program:
         self.periods = np.zeros(0, dtype=int)
         self._variables: dict[int, tuple[cp.Variable, int]] = {}
         self._stacked: dict[str, Rows] = {}
+        self._placed: dict[tuple[str, int], slice] = {}
 
     @property
     def scale(self) -> Scale:
@@ -138,7 +139,7 @@ class Program:
         counts = [room.shape[0] for _, room in own]
         sizes = np.array([room.shape[1] for _, room in own], dtype=int).repeat(counts)
         self.blocks.append(Block(rows, sizes, families))
-        self._stacked.clear()
+        self._stacked, self._placed = {}, {}
 
     def cost_at(self, x: np.ndarray) -> float:
         return float(self.objective @ x + self.offset)
@@ -146,7 +147,7 @@ class Program:
     def frozen(self) -> "Program":
         """A copy that later blocks do not reach."""
         twin = copy(self)
-        twin.blocks, twin._stacked = list(self.blocks), dict(self._stacked)
+        twin.blocks = list(self.blocks)
         return twin
 
     def truncate(self, blocks: int) -> None:
@@ -156,7 +157,7 @@ class Program:
         for name in ("objective", "lower", "upper", "binary", "rank", "periods"):
             setattr(self, name, getattr(self, name)[:width])
         self._variables = {key: v for key, v in self._variables.items() if v[1] < width}
-        self._stacked.clear()
+        self._stacked, self._placed = {}, {}
 
     def revise(self) -> None:
         self.revision += 1
@@ -282,13 +283,13 @@ class Program:
 
     def _places(self) -> dict[tuple[str, int], slice]:
         """Where each constraint lies among all the rows."""
-        places, seen, first = {}, Counter[str](), 0
-        for part in PARTS:
-            for name, count in self._families(part):
-                places[name, seen[name]] = slice(first, first + count)
+        if not self._placed:
+            seen, first = Counter[str](), 0
+            for name, count in (family for part in PARTS for family in self._families(part)):
+                self._placed[name, seen[name]] = slice(first, first + count)
                 seen[name] += 1
                 first += count
-        return places
+        return self._placed
 
     def _families(self, part: str) -> list[tuple[str, int]]:
         return [family for block in self.blocks for family in block.families[part]]

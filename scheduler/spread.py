@@ -65,7 +65,7 @@ def describe_spread(
         covariance = np.zeros_like(covariance)
     if secure:
         left = risk - spent_risk
-        margin = [ellipsoid_radius(method, left, radius, _rank(each)) for each in covariance]
+        margin = [ellipsoid_radius(method, left, radius, rank) for rank in _ranks(covariance)]
         margin = [min(each, forecast.pooled_margin) for each in margin]
         if settings.uncertainty.moments != "history":  # measured errors were cut off already
             rooms_mw = _room_mw(settings, forecast)[:, errors]
@@ -139,14 +139,12 @@ def _varying_errors(covariance: np.ndarray, *, secure: bool) -> np.ndarray:
     return np.flatnonzero(varies) if varies.any() else np.array([0])
 
 
-def _rank(covariance: np.ndarray) -> int:
-    """Taken on correlations, so that a small error still counts as a dimension."""
-    std = np.sqrt(np.diag(covariance))
-    varies = std > 0
-    if not varies.any():
-        return 0
-    correlation = covariance[np.ix_(varies, varies)] / np.outer(std[varies], std[varies])
-    return int(np.sum(np.linalg.eigvalsh(correlation) > 1e-9))
+def _ranks(covariance: np.ndarray) -> list[int]:
+    """By period. Taken on correlations, so that a small error still counts as a dimension."""
+    std = np.sqrt(np.einsum("tkk->tk", covariance))
+    std = np.where(std > 0, std, np.inf)
+    correlation = covariance / std[:, :, None] / std[:, None, :]
+    return np.sum(np.linalg.eigvalsh(correlation) > 1e-9, axis=1).tolist()
 
 
 def _signals(errors: np.ndarray, sites: int, *, secure: bool) -> np.ndarray:

@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from scenarios.scenario import Scenario
 from scheduler import algebra as cp
@@ -277,15 +276,14 @@ class ScheduleModel:
 
     def each(self, devices: Sequence[Any], key: str) -> np.ndarray:
         """One key of every device, as [period, device]."""
-        return np.tile([float(getattr(device, key)) for device in devices], (self.periods, 1))
+        values = np.array([[getattr(device, key) for device in devices]], dtype=float)
+        return values.repeat(self.periods, axis=0)
 
     def before(self, series: Affine, initial: np.ndarray) -> Affine:
         """A [period, unit] quantity one period earlier."""
         if self.sizing:
             return series[np.arange(self.periods) - 1]
-        first = np.zeros(series.shape)
-        first[0] = initial
-        return sparse.eye_array(self.periods, k=-1, format="csr") @ series + first
+        return cp.vstack([initial + np.zeros(series.shape[1]), series[:-1]])
 
     def _periods_of(self, shape: tuple[int, ...]) -> np.ndarray | int:
         """Nearly every variable runs period by period along its first axis, up to the last."""

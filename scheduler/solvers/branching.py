@@ -54,7 +54,10 @@ class Branching:
         tracks, periods = self._integers.tracks, self._integers.periods.clip(0)
         grid = np.full((tracks.max() + 1, periods.max() + 1), np.nan)
         grid[tracks, periods] = values
-        above = grid[tracks[columns]] - np.floor(values[columns])[:, None]
+        along = grid[tracks[columns]]
+        # Totals have no period, and may share a place.
+        along[np.arange(len(columns)), periods[columns]] = values[columns]
+        above = along - np.floor(values[columns])[:, None]
         heights = np.nan_to_num(np.stack([above, 1 - above])).clip(0)
         later = np.arange(grid.shape[1]) - periods[columns][:, None]
 

@@ -145,7 +145,7 @@ def _run(form: Form, money: float, seconds: float, manner: Manner) -> Answer:
         "solved" if is_exact else outcome,
         x,
         money * np.array(result.z[: len(form.rows)]),
-        dual - _NEAR_ENOUGH * max(abs(dual), money) if is_exact else -np.inf,
+        dual - _GAP * max(abs(dual), money) if is_exact else -np.inf,
     )
 
 

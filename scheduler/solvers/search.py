@@ -131,7 +131,8 @@ class Search:
         duals = np.concatenate(list(solution.duals.values()))
         if solution.outcome == "solved":
             self.program.last_solved = solution.x
-            duals = with_dropped_rows(self.program.form(), solution.x, duals)
+            if self.program.has_choices:
+                duals = with_dropped_rows(self.program.form(), solution.x, duals)
         else:
             duals[np.abs(duals) < _CERTIFICATE_NOISE * np.abs(duals).max(initial=0)] = 0
         return self.program.hint(duals)
