@@ -12,14 +12,15 @@ from scipy import sparse
 from scheduler import algebra as cp
 from scheduler.form import Cones, Form, Rows, Scale
 
-ColumnKind = Literal["continuous", "binary", "deferred", "switch", "count", "fleet", "total"]
+ColumnKind = Literal["continuous", "binary", "deferred", "start", "stop", "count", "fleet", "total"]
 """A deferred binary is left fractional until neither 0 nor 1 can replace it; no row has two.
-A switch is whole whenever the binaries are. So are counts, and totals over the window, which are
+Starts and stops are whole whenever the binaries are. So are counts, and totals over the window, which are
 better to branch on.
 The fleet is the count of all the diesels that run in a period."""
 
 RANKS = {
-    "switch": -2,
+    "stop": -3,
+    "start": -2,
     "deferred": -1,
     "continuous": 0,
     "binary": 0,

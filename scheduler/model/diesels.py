@@ -171,12 +171,11 @@ def handover_gap_mw(model: ScheduleModel) -> dict[str, Affine]:
     # A unit that is starting has no more room for recourse than it has output above its minimum.
     top_mw = mw + margin_of(model, model.variables["diesel.spread"]) - rating_mw * running
     top_mw = top_mw - (2 * started_mw - low_mw) * start
-    # Each later bound follows from the first for one unit. It tightens the sum of like units.
+    # The bounds after the first follow from it for one unit. They tighten the sum of like units.
     beyond_mw = {
         UP: [
             mw - before_mw - moved_mw * running - started_mw * start,
             mw - rating_mw * running - started_mw * start,
-            (low_mw - started_mw) * start,
             top_mw / 2,
             (top_mw + model.fleets["diesel"].reserve_mw[UP] - most_mw * start) / 2,
         ],
@@ -195,6 +194,11 @@ def handover_gap_mw(model: ScheduleModel) -> dict[str, Affine]:
         for each in implied_mw if has_twin.any() else ():
             model.require("diesel.handover", (late & has_twin) * (gap_mw - each) >= 0)
         gaps[way] = cp.sum(gap_mw, axis=1)
+    # So does this one, which shows a period by itself what a start in it would leave to the grid.
+    least_mw = (low_mw - started_mw).clip(0) * start
+    model.require(
+        "diesel.handover", slow * (model.variables["diesel.handover_up_mw"] - least_mw) >= 0
+    )
     return gaps
 
 

@@ -11,12 +11,14 @@ from scheduler.program import Hint, Program
 from scheduler.solvers.compact import Compact
 from scheduler.solvers.integers import Integers
 from scheduler.solvers.linear import NumericalTrouble, Relaxation, Status
-from scheduler.solvers.master import Proposal, Proposer, cutoff_below
+from scheduler.solvers.master import Proposal, Proposer, cutoff_below, relative_gap
 from scheduler.solvers.polish import polish
 from scheduler.solvers.root import Root
 from scheduler.solvers.tree import Tree
 
 _MOST_TREE_NODES = 1500
+_MISLEADING = 0.005
+"""A proposal that costs this much more than it seemed makes the search keep closer to the cones."""
 _LONG_SEARCH_PIVOTS = 35_000
 """After these, plans are worth polishing. Seconds would differ from run to run."""
 # The cone solves polish the plans; HiGHS is here for the bound, and these only slow it down.
@@ -41,14 +43,15 @@ class _Master:
         self._folding = True
         self._hints_taken = 0
         self._last: np.ndarray | None = None
+        self._last_value, self._was_misled = np.inf, False
         self._cutoff, self._passes = np.inf, 0
-        self._rough: tuple[np.ndarray, Hint] | None = None
-        """The best plan and its duals, until it has been polished."""
+        self._plan: tuple[np.ndarray, Hint] | None = None
+        """The best one, and its duals."""
+        self._is_rough = False
 
     def propose(self, cutoff: float, seconds: float) -> Proposal:
         program, deadline = self._program, time.monotonic() + seconds
-        if cutoff < self._cutoff and program.last_solved is not None and program.hints:
-            self._cutoff, self._rough = cutoff, (program.last_solved, program.hints[-1])
+        self._take_note(cutoff)
         if self._planted is not None:
             self._catch_up(*self._planted[:2])
         if self._planted is None or self._lacks_something(*self._planted[:2], cutoff):
@@ -56,14 +59,25 @@ class _Master:
         if self._planted is None:
             return Proposal("finished", None, np.inf)
         compact, root, tree = self._planted
+        root.relaxation.is_careful = self._was_misled
         proposal = self._polished(compact, root) or self._search(root, tree, cutoff, deadline)
         program.lessons |= {name: compact.hint(duals) for name, duals in root.lessons.items()}
         self._last = proposal.x
         if proposal.x is None:
             return proposal
-        root.known = proposal.x
+        root.known, self._last_value = proposal.x, root.relaxation.form.cost_at(proposal.x)
         x = np.pad(compact.whole_point(proposal.x), (0, program.width))[: program.width]
         return replace(proposal, x=x)
+
+    def _take_note(self, cutoff: float) -> None:
+        """Of what the cutoff says about the last proposal."""
+        program = self._program
+        if cutoff < self._cutoff and program.last_solved is not None and program.hints:
+            self._cutoff, self._plan = cutoff, (program.last_solved, program.hints[-1])
+            self._is_rough = True
+        is_dearer = self._last is not None and relative_gap(self._last_value, cutoff) < -_MISLEADING
+        if is_dearer and not self._was_misled:
+            self._was_misled, self._is_rough = True, self._plan is not None
 
     def _catch_up(self, compact: Compact, root: Root) -> None:
         """With the cone solves since the last proposal."""
@@ -102,15 +116,15 @@ class _Master:
         return compact, root, Tree(root, self._gap, _MOST_TREE_NODES)
 
     def _polished(self, compact: Compact, root: Root) -> Proposal | None:
-        if self._rough is None or root.relaxation.pivots < _LONG_SEARCH_PIVOTS:
+        if not (self._plan and self._is_rough) or root.relaxation.pivots < _LONG_SEARCH_PIVOTS:
             return None
-        (x, hint), self._rough = self._rough, None
+        (x, hint), self._is_rough = self._plan, False
         better = polish(root, compact.point_of(x), compact.duals_of(hint), self._gap, self._passes)
         self._passes += 1
         return None if better is None else Proposal("finished", better, -np.inf)
 
     def _search(self, root: Root, tree: Tree, cutoff: float, deadline: float) -> Proposal:
-        most_pivots = np.inf if self._rough is None else _LONG_SEARCH_PIVOTS
+        most_pivots = _LONG_SEARCH_PIVOTS if self._is_rough else np.inf
         first, form = tree.search(cutoff, deadline, most_pivots), root.relaxation.form
         if first.outcome != "failed":
             return first

@@ -34,7 +34,7 @@ class Hull:
         self._relaxation, self._choices, self._form = relaxation, choices, relaxation.form
         self._apart = apart = Apart.of(self._form, choices.periods)
         self._places = choices.periods.searchsorted(apart.form.periods)
-        self._is_switch = np.isin(apart.columns, integers.columns[integers.rank == RANKS["switch"]])
+        self._is_switch = np.isin(apart.columns, integers.columns[integers.rank <= RANKS["start"]])
         elastic = _with_targets(apart.form, apart.homes[choices.columns])
         self._periods = Relaxation(elastic, relaxation.scale, relaxation.deadline)
         self._weights = np.zeros(choices.is_real.shape, dtype=int)

@@ -55,6 +55,8 @@ class Relaxation:
         self.form, self.scale, self.deadline = form, scale, deadline
         self.cutoff = np.inf
         """A solve stops as soon as it knows that it will not get below this."""
+        self.is_careful = False
+        """Whether it keeps closer to the cones, and refines a vertex until no row is broken."""
         self.pivots = 0
         self.box = (
             np.where(np.isfinite(form.lower), form.lower, -scale.reach),
@@ -134,7 +136,8 @@ class Relaxation:
             if vertex.x is None or not (new_share := self.cut_off(vertex.x)):
                 break
             before, vertex = vertex.value, self.solve()
-            if vertex.value - before < least_gain * abs(before) and new_share < _MANY_ROWS:
+            stalls = vertex.value - before < least_gain * abs(before) and new_share < _MANY_ROWS
+            if stalls and not self.is_careful:
                 break
         return vertex
 
@@ -146,7 +149,8 @@ class Relaxation:
         """
         broken = self._pool.room(x) < -_ROW_TOLERANCE
         broken[self._loaded] = False
-        duals = separating(self.form.cones, x, _CONE_TOLERANCE * self.scale.unit)
+        tolerance = _CONE_TOLERANCE / (10 if self.is_careful else 1)
+        duals = separating(self.form.cones, x, tolerance * self.scale.unit)
         new = np.append(np.flatnonzero(broken), self._pool_planes(duals))
         if periods is not None:
             matrix = self._pool.matrix

@@ -36,6 +36,7 @@ def polish(
         free = is_own & (inside | (form.periods < 0))
         part, rows = _with_the_rest_held(form, free, x)
         near = Relaxation(part, relaxation.scale, relaxation.deadline)
+        near.is_careful = relaxation.is_careful
         with suppress(NumericalTrouble, TimeoutError):
             near.take_hint(duals[rows])
             found = _search(near, root.integers.among(part, free), x[free], gap / (2 * _STRETCHES))

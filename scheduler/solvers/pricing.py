@@ -11,6 +11,8 @@ _MANY_PERIODS = 30
 """With fractions in so many, branching alone has no hope."""
 _EARLY_NODES = 6
 _LATE_NODES = 250
+_STRANGE_GAP = 0.04
+"""More than fractions of diesels usually explain."""
 _MOST_ROUNDS = 8
 _MOST_IDLE_ROUNDS = 2
 _LEAST_GAIN = 0.15
@@ -33,6 +35,8 @@ class Pricing:
         """The root's vertex after one more round. None if the periods have no choices."""
         root, self.due_at = self._root, np.inf
         if self._hull is None:
+            if root.relaxation.cutoff - self._bound > _STRANGE_GAP * abs(self._bound):
+                root.probe_starts()
             if (choices := Choices.of(root.integers, root.bounds)) is None:
                 return None
             self._hull = Hull(root.relaxation, root.integers, choices)

@@ -2,6 +2,7 @@
 
 A relaxation runs 2.3 diesels where two are too few, and that is most of a window's gap. Each
 period's own rows show it. Once the periods share no column, one easy linear program asks them all.
+The same question, turned round, finds the periods in which a diesel cannot start.
 """
 
 from dataclasses import dataclass, replace
@@ -26,13 +27,18 @@ class Probe:
 
 
 def probe(
-    relaxation: Relaxation, asked: np.ndarray, most: np.ndarray, hint: np.ndarray | None
+    relaxation: Relaxation,
+    asked: np.ndarray,
+    most: np.ndarray,
+    hint: np.ndarray | None = None,
+    sign: int = 1,
 ) -> Probe | None:
-    """Lower bounds on whole columns, one a period, which are known to need no more than `most`."""
+    """Lower bounds on `sign` times some whole columns, one a period. None needs to pass `most`."""
     periods = relaxation.form.periods[asked]
     parts = Apart.of(relaxation.form, periods)
     rows, answers = parts.rows, parts.homes[asked]
-    form = replace(parts.form, objective=1.0 * np.bincount(answers, minlength=len(parts.columns)))
+    cost = float(sign) * np.bincount(answers, minlength=len(parts.columns))
+    form = replace(parts.form, objective=cost)
     apart = Relaxation(form, replace(relaxation.scale, money=1.0), relaxation.deadline)
     if hint is None:
         # Planes alone are slow to show that a period needs just a little of a diesel.
@@ -47,11 +53,12 @@ def probe(
             return None
         if x is None:
             return None
-        least, duals = np.ceil(x[answers] - _SAFETY), np.zeros(len(relaxation.form.rows))
+        values = sign * x[answers]
+        least, duals = np.ceil(values - _SAFETY), np.zeros(len(relaxation.form.rows))
         duals[rows] = relaxation.scale.money * apart.duals()
         # Periods that are settled, or that creep towards the next whole number, need no more rows.
-        hopeful = (least < most) & (x[answers] - before > _LEAST_PACE * (least - x[answers]))
+        hopeful = (least < most) & (values - before > _LEAST_PACE * (least - values))
         if not hopeful.any() or rounds == _MOST_ROUNDS or not apart.cut_off(x, periods[hopeful]):
             break
-        before = x[answers] if rounds > 1 else before
+        before = values if rounds > 1 else before
     return Probe(least, duals)

@@ -84,11 +84,26 @@ class Root:
         self.lessons["probe"] = found.duals + (0 if is_first else self.lessons.get("probe", 0))
         raised = lower.copy()
         raised[asked] = found.least.clip(lower[asked], upper[asked])
-        bounds = integers.propagate(raised, upper) or (raised, upper)
-        for end, bound in zip(self.relaxation.box, bounds, strict=True):
-            end[integers.columns] = bound
-        self.relaxation.restrict(integers.columns, *bounds)
+        self._narrow(raised, upper)
         return bool((raised > lower).any())
+
+    def probe_starts(self) -> None:
+        """A start can leave more to the grid than an islanding may take away. A relaxation then
+        starts a little of the diesel in each of many periods."""
+        integers, (lower, upper) = self.integers, self.bounds
+        is_open = (integers.rank == RANKS["start"]) & (upper > 0)
+        for track in np.unique(integers.tracks[is_open]).tolist():
+            asked = is_open & (integers.tracks == track)
+            found = probe(self.relaxation, integers.columns[asked], -lower[asked], sign=-1)
+            if found is not None:
+                upper[asked] = (-found.least).clip(lower[asked], upper[asked])
+        self._narrow(lower, upper)
+
+    def _narrow(self, lower: np.ndarray, upper: np.ndarray) -> None:
+        bounds = self.integers.propagate(lower, upper) or (lower, upper)
+        for end, bound in zip(self.relaxation.box, bounds, strict=True):
+            end[self.integers.columns] = bound
+        self.relaxation.restrict(self.integers.columns, *bounds)
 
     def _cut_fractions(self, vertex: Vertex) -> Vertex:
         relaxation, integers = self.relaxation, self.integers

@@ -127,7 +127,16 @@ class Tree:
             return
         if vertex is None:
             return
-        self._open = sorted(replace(n, bound=max(n.bound, vertex.value)) for n in self._open)
+        lower, upper = self._root.bounds
+        narrowed = (
+            (node, (np.maximum(node.bounds[0], lower), np.minimum(node.bounds[1], upper)))
+            for node in self._open
+        )
+        self._open = sorted(
+            replace(node, bound=max(node.bound, vertex.value), bounds=bounds)
+            for node, bounds in narrowed
+            if (bounds[0] <= bounds[1]).all()
+        )
         if vertex.x is None:
             return
         self._relaxation.unload_slack_rows()
