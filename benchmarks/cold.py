@@ -28,7 +28,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("seeds", nargs="*", type=int, help=f"all {SITES} when left out")
     parser.add_argument("--every", type=int, default=1, help="take only every so many of them")
-    parser.add_argument("--time-limit", type=float, default=10.0, help="of a window, in seconds")
+    parser.add_argument("--time-limit", type=float, default=120.0, help="of a window, in seconds")
     args = parser.parse_args()
     seeds = np.array(args.seeds or range(SITES))[:: args.every]
     measure(3, args.time_limit)  # first calls load more modules

@@ -4,7 +4,6 @@ Y takes a few minutes. It needs the `bench` extra, idle cores and a POSIX system
 """
 
 import argparse
-import math
 import statistics
 
 from benchmarks.isolated import isolated
@@ -33,7 +32,7 @@ def median_window(name: str) -> tuple[float, float, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--no-yardstick", action="store_true", help="leave out Y and the ratios")
-    yardstick_s = math.nan
+    yardstick_s = 0.0
     print("| Job | Seconds | Y / seconds | Cost | Gap | Peak MB |\n|---|---|---|---|---|---|")
     if not parser.parse_args().no_yardstick:
         (cost, yardstick_s), peak_mb = isolated(_yardstick)
@@ -41,7 +40,8 @@ def main() -> None:
         print(f"| Y: `paper33` window, CVXPY to SCIP | {figures} |", flush=True)
     for name in NAMES:
         (seconds, cost, gap), peak_mb = isolated(median_window, name)
-        figures = f"{seconds:.2f} | {yardstick_s / seconds:.0f} | {cost:.2f} | {gap:.2%}"
+        ratio = f"{yardstick_s / seconds:.0f}" if yardstick_s else ""
+        figures = f"{seconds:.2f} | {ratio} | {cost:.2f} | {gap:.2%}"
         print(f"| `{name}` cold window | {figures} | {peak_mb:.0f} |", flush=True)
 
 
