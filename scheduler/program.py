@@ -14,8 +14,8 @@ from scheduler.form import Cones, Form, Rows, Scale
 
 ColumnKind = Literal["continuous", "binary", "deferred", "start", "stop", "count", "fleet", "total"]
 """A deferred binary is left fractional until neither 0 nor 1 can replace it; no row has two.
-Starts and stops are whole whenever the binaries are. So are counts, and totals over the window, which are
-better to branch on.
+Starts and stops are whole whenever the binaries are. So are counts, and totals over the window,
+which are better to branch on.
 The fleet is the count of all the diesels that run in a period."""
 
 RANKS = {

@@ -136,7 +136,7 @@ def _advice(counts: pd.DataFrame, risk: float, periods_of: Callable[..., pd.Data
     if (periods_of(given_states=True)["low"] > risk).any():
         return "Some runs reached states in which it is above: more runs will show how often."
     if (periods_of(given_states=True, together=False)["high"] <= risk).all():
-        return "In the states visited it is within the risk, but runs differ: more can decide."
+        return "It is within the risk in the conditions so far, but runs differ: more can decide."
     return "More events in each period can decide."
 
 
@@ -178,7 +178,7 @@ def _broken_hours_of_day(
 
 
 def _evidence(overall: Rate) -> str:
-    about = {"states": ", given the states visited", "runs": " across runs", "hours": ""}
+    about = {"states": ", for the conditions that occurred", "runs": " across runs", "hours": ""}
     return (
         f"{overall.failures:,} of {overall.events:,} islandings were insecure: "
         f"{percent(overall.share or 0)} ({100 * overall.confidence:.4g}% interval "

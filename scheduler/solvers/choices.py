@@ -8,7 +8,7 @@ import numpy as np
 from scheduler.program import RANKS
 from scheduler.solvers.integers import Bounds, Integers
 
-_MOST_CHOICES = 16
+_MOST_CHOICES = {"binary": 16, "count": 16, "fleet": 40}
 _MOST_COMBINATIONS = 20_000
 """Of the columns' values, before those that clash are left out."""
 
@@ -51,13 +51,13 @@ def _list_choices(
     integers: Integers, bounds: Bounds, period: int
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """Of single diesels if there are few, or else of counts of them."""
-    for kind in ("binary", "count", "fleet"):
+    for kind, most in _MOST_CHOICES.items():
         chosen = np.flatnonzero((integers.periods == period) & (integers.rank >= RANKS[kind]))
         sizes = (bounds[1] - bounds[0] + 1)[chosen].astype(int).tolist()
         if not 1 < prod(sizes) <= _MOST_COMBINATIONS:
             continue
         table = bounds[0][chosen] + np.indices(sizes).reshape(len(sizes), -1).T
         table = table[integers.allows(chosen, table)]
-        if len(table) <= _MOST_CHOICES or kind == "fleet":
+        if len(table) <= most:
             return (chosen, table) if len(table) > 1 else None
     return None

@@ -22,7 +22,6 @@ _MOST_REPEATS = 8
 _CERTIFICATE_NOISE = 1e-4
 """A proof of infeasibility has a trace on every row, and would bring them all in."""
 
-
 Settle = Callable[[ConeSolution], ConeSolution | None]
 """Gives the plan that is to stand for one that has been found. It may change the program."""
 
@@ -96,10 +95,12 @@ class Search:
                 return Outcome("time_limit", best, bound)
             proposal = propose(cutoff, self.seconds_left())
             bound, out_of_time = max(bound, proposal.bound), proposal.outcome == "time_limit"
-            x, choice = proposal.x, b""
+            x, choice, is_news = proposal.x, b"", False
             if x is not None:
                 choice = np.round(x[program.binary]).astype(bool).tobytes()
-            if x is not None and (choice not in tried or program.cost_at(x) < cutoff):
+                seems_better = cutoff_below(program.cost_at(x), _LEAST_GAP) < cutoff
+                is_news = seems_better or choice not in tried
+            if x is not None and is_news:
                 repeats += choice in tried
                 tried.add(choice)
                 if repeats:

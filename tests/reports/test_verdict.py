@@ -166,7 +166,7 @@ def test_the_reason_gives_the_counts_and_the_interval():
     [
         ([50] * 10, "More events in each period can decide"),
         ([1000] + [0] * 9, "Some runs reached states in which it is above"),
-        ([300] + [0] * 9, "In the states visited it is within the risk"),
+        ([300] + [0] * 9, "within the risk in the conditions so far"),
     ],
 )
 def test_an_undecided_verdict_says_what_would_decide_it(failures, advice):
