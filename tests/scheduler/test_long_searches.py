@@ -1,6 +1,7 @@
 """What the search does where branching alone is too slow: pricing, polishing and folding."""
 
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -90,9 +91,11 @@ def test_the_hull_spares_every_plan(seed):
 
 
 @pytest.mark.parametrize(
-    "seed", [48, 148, *(pytest.param(s, marks=pytest.mark.slow) for s in (33, 64, 108, 133, 164))]
+    "seed", [33, 148, *(pytest.param(s, marks=pytest.mark.slow) for s in (64, 133, 152, 164, 190))]
 )
 def test_a_search_that_prices_and_polishes_at_once_agrees_with_scip(monkeypatch, seed):
+    cuts = mock.create_autospec(Hull.cut, side_effect=Hull.cut)
+    monkeypatch.setattr(Hull, "cut", cuts)
     monkeypatch.setattr(pricing, "_LATE_NODES", 1)
     monkeypatch.setattr(highs, "_LONG_SEARCH_PIVOTS", 1)
     scenario = plausible_site(seed, QUARTERS)
@@ -101,7 +104,7 @@ def test_a_search_that_prices_and_polishes_at_once_agrees_with_scip(monkeypatch,
         for solver in ("highs", "scip")
     )
     blur = 1e-5 * abs(theirs.solution.objective)
-    assert ours.ending == "finished"
+    assert ours.ending == "finished" and cuts.called
     assert ours.bound <= theirs.solution.objective + blur
     assert theirs.bound <= ours.solution.objective + blur
 
@@ -115,6 +118,26 @@ def test_polishing_stops_the_diesel_where_it_is_not_worth_running():
     better = polish(root, compact.point_of(always.x), duals, 1e-4, passes=0)
     assert compact.whole_point(better)[:20].round().tolist() == (need_mw > 0.1).tolist()
     assert polish(root, better, duals, 1e-4, passes=1) is None
+
+
+def test_a_start_that_a_period_has_no_room_for_is_ruled_out():
+    """By hand: a start leaves 0.1 MW to the grid, and the second period has room for 0.06."""
+    start, left_mw = algebra.Variable(3), algebra.Variable(3)
+    zeros, periods, program = np.zeros(3), np.arange(3), Program(1.0, 100.0, 32.0)
+    columns = [
+        Column(start, zeros, zeros + 1, "start", periods),
+        Column(left_mw, zeros, np.array([0.2, 0.06, 0.1]), "continuous", periods),
+    ]
+    program.add_block(columns, [("handover", left_mw >= 0.1 * start)], algebra.sum(left_mw - start))
+    _, root = root_of(program)
+    root.probe_starts()
+    assert root.bounds[1].tolist() == [1, 0, 1]
+
+
+def test_a_site_whose_second_diesel_cannot_start_securely_is_proven():
+    plan = site_plan(213, {"scheduler.time_limit_s": 60})
+    assert plan.solve.status == "optimal"
+    assert not (plan.diesel_on[1:] & ~plan.diesel_on[:-1]).any()
 
 
 def test_a_stretch_of_one_fraction_is_divided_in_its_middle():
