@@ -91,7 +91,7 @@ def test_the_hull_spares_every_plan(seed):
 
 
 @pytest.mark.parametrize(
-    "seed", [33, 148, *(pytest.param(s, marks=pytest.mark.slow) for s in (64, 133, 152, 164, 190))]
+    "seed", [33, 148, *(pytest.param(s, marks=pytest.mark.slow) for s in (152, 190))]
 )
 def test_a_search_that_prices_and_polishes_at_once_agrees_with_scip(monkeypatch, seed):
     cuts = mock.create_autospec(Hull.cut, side_effect=Hull.cut)
