@@ -80,7 +80,7 @@ def solve_cone(
 
     solution = None if program.is_delicate else attempt("hasty")
     if solution is None or solution.bound == -np.inf:  # anything short of full accuracy
-        program.is_delicate = solution is None or solution.outcome != "infeasible"
+        program.is_delicate = True
         solution = attempt("usual")
     if solution.outcome == "failed":
         solution = attempt("cautious")
@@ -141,11 +141,12 @@ def _run(form: Form, money: float, seconds: float, manner: Manner) -> Answer:
         # Its slacks drift, so that Clarabel takes its point for worse than it is.
         gap = abs(form.cost_at(x) - dual) / max(abs(dual - form.offset), money)
         is_exact = all(error < _NEAR_ENOUGH for error in (gap, result.r_dual, form.violation(x)))
+    bound = np.inf if str(result.status) == "PrimalInfeasible" else -np.inf
     return Answer(
         "solved" if is_exact else outcome,
         x,
         money * np.array(result.z[: len(form.rows)]),
-        dual - _GAP * max(abs(dual), money) if is_exact else -np.inf,
+        dual - _GAP * max(abs(dual), money) if is_exact else bound,
     )
 
 

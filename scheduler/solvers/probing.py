@@ -60,5 +60,5 @@ def probe(
         hopeful = (least < most) & (values - before > _LEAST_PACE * (least - values))
         if not hopeful.any() or rounds == _MOST_ROUNDS or not apart.cut_off(x, periods[hopeful]):
             break
-        before = values if rounds > 1 else before
+        before = values
     return Probe(least, duals)

@@ -13,6 +13,7 @@ _MOST_GOMORY_ROUNDS = 10
 _LEAST_GAIN = 0.05
 """Of the gap, for a round of Gomory's cuts to be followed by another."""
 _WIDE_GAP = 0.02
+_MANY_OPEN_PERIODS = 16
 
 
 @dataclass(eq=False)
@@ -26,6 +27,7 @@ class Root:
     is_part: bool = False
     """Of a window, which is searched for a plan and not for a bound."""
     _asked: np.ndarray = field(init=False)
+    _was_hinted: bool = field(init=False, default=False)
 
     def __post_init__(self) -> None:
         self._asked = np.zeros(len(self.integers.columns), dtype=bool)
@@ -72,12 +74,15 @@ class Root:
         """Asks about the periods in which x runs more diesels than it is known to need."""
         integers, (lower, upper) = self.integers, self.bounds
         most = np.ceil(x[integers.columns] - 100 * WHOLE)
-        asked = (integers.rank == RANKS["fleet"]) & (most > lower) & ~self._asked
+        is_open = (integers.rank == RANKS["fleet"]) & (most > lower)
+        is_first, asked = not self._asked.any(), is_open & ~self._asked
+        # A hint that is handed on from window to window comes to suit ever fewer periods.
+        if self._was_hinted and (is_open & integers.fractional(x)).sum() > _MANY_OPEN_PERIODS:
+            asked = is_open
         if self.is_part or not asked.any():
             return False
-        is_first = not self._asked.any()
-        self._asked |= asked
         hint = self.lessons.get("probe") if is_first else None
+        self._asked, self._was_hinted = self._asked | asked, hint is not None
         found = probe(self.relaxation, integers.columns[asked], most[asked], hint)
         if found is None:
             return False
