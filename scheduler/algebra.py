@@ -7,7 +7,7 @@ coefficients at once. Shapes broadcast as in NumPy, and entries are numbered as 
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import count
+from itertools import accumulate, count
 from math import prod
 from typing import Any, Literal
 
@@ -65,12 +65,13 @@ class Expression:
     @property
     def value(self) -> Any:
         """An array, or None until every variable has a value."""
-        variables = sorted(self.variables.items())
-        if any(variable.value is None for _, variable in variables):
+        ids = sorted(variables := self.variables)
+        values = [variables[each].value for each in ids]
+        if any(value is None for value in values):
             return None
-        x = np.concatenate([_NO_WEIGHTS, *(variable.value.ravel() for _, variable in variables)])
-        starts = np.cumsum([0, *(variable.size for _, variable in variables)])
-        columns = columns_of(self.keys, np.array([key for key, _ in variables]), starts)
+        x = np.concatenate([_NO_WEIGHTS, *values], axis=None)
+        starts = np.array([0, *accumulate(value.size for value in values)])
+        columns = columns_of(self.keys, np.array(ids), starts)
         terms = np.bincount(self.entries, self.weights * x[columns], self.size)
         return self.constant + terms.reshape(self.shape)
 

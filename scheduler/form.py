@@ -9,6 +9,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+Start = tuple[np.ndarray, np.ndarray]
+"""A point, and duals for the rows, from a like program. Neither need be feasible."""
+
 
 @dataclass(frozen=True)
 class Scale:

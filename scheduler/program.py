@@ -1,7 +1,7 @@
 """A model as matrices, compiled in blocks so that rows can come and go cheaply."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from copy import copy
 from dataclasses import dataclass
 from typing import Literal
@@ -87,8 +87,6 @@ class Program:
         self.hints: list[Hint] = []
         self.lessons: dict[str, Hint] = {}
         """Hints from the root of a search, which outlive the blocks and the window."""
-        self.is_delicate = False
-        """Whether a hasty cone solve has failed on it."""
         self.revision = 0
         """Rises with each change that may admit a cheaper plan, and so voids the bounds."""
         self.last_solved: np.ndarray | None = None
@@ -101,6 +99,7 @@ class Program:
         self._variables: dict[int, tuple[cp.Variable, int]] = {}
         self._stacked: dict[str, Rows] = {}
         self._placed: dict[tuple[str, int], slice] = {}
+        self._spanned: dict[tuple[str, int], slice] = {}
 
     @property
     def scale(self) -> Scale:
@@ -140,7 +139,7 @@ class Program:
         counts = [room.shape[0] for _, room in own]
         sizes = np.array([room.shape[1] for _, room in own], dtype=int).repeat(counts)
         self.blocks.append(Block(rows, sizes, families))
-        self._stacked, self._placed = {}, {}
+        self._stacked, self._placed, self._spanned = {}, {}, {}
 
     def cost_at(self, x: np.ndarray) -> float:
         return float(self.objective @ x + self.offset)
@@ -158,7 +157,7 @@ class Program:
         for name in ("objective", "lower", "upper", "binary", "rank", "periods"):
             setattr(self, name, getattr(self, name)[:width])
         self._variables = {key: v for key, v in self._variables.items() if v[1] < width}
-        self._stacked, self._placed = {}, {}
+        self._stacked, self._placed, self._spanned = {}, {}, {}
 
     def revise(self) -> None:
         self.revision += 1
@@ -185,24 +184,26 @@ class Program:
         """The name of each constraint, in the order of the rows."""
         return [name for part in PARTS for name, _ in self._families(part)]
 
-    def hint(self, duals: np.ndarray) -> Hint:
-        """From duals of all the rows."""
+    def hint(self, x: np.ndarray | None, duals: np.ndarray) -> Hint:
+        """From duals of all the rows, and perhaps the point that goes with them."""
         duals = np.nan_to_num(duals, posinf=0, neginf=0)
         # A row with no price only adds work.
         least = min(1e-4 * self.money, 1e-5 * np.abs(duals).max(initial=0))
         cones, priced = self.cones, duals > least
         linear = len(duals) - len(cones.rows)
+        priced[: len(self.rows("equalities"))] = True
         priced[linear:] = (cones.tail_lengths(duals[linear:]) > least).repeat(cones.sizes)
         duals = duals * priced
-        return {key: duals[rows] for key, rows in self._places().items()}
+        hint = {key: duals[rows] for key, rows in self._places().items()}
+        return hint if x is None else hint | {key: x[at] for key, at in self._spans().items()}
 
     def duals_of(self, hint: Hint) -> np.ndarray:
         """For all the rows; zero where the hint does not fit."""
-        duals = np.zeros(len(self.rows()))
-        for key, rows in self._places().items():
-            if key in hint and len(hint[key]) == rows.stop - rows.start:
-                duals[rows] = hint[key]
-        return duals
+        return _laid_out(hint, self._places(), np.zeros(len(self.rows())))
+
+    def point_of(self, hint: Hint) -> np.ndarray:
+        """Not a number where the hint does not fit."""
+        return _laid_out(hint, self._spans(), np.full(self.width, np.nan))
 
     def form(self) -> Form:
         counts = [rows.stop - rows.start for rows in self._places().values()]
@@ -285,12 +286,16 @@ class Program:
     def _places(self) -> dict[tuple[str, int], slice]:
         """Where each constraint lies among all the rows."""
         if not self._placed:
-            seen, first = Counter[str](), 0
-            for name, count in (family for part in PARTS for family in self._families(part)):
-                self._placed[name, seen[name]] = slice(first, first + count)
-                seen[name] += 1
-                first += count
+            self._placed = _end_to_end(family for part in PARTS for family in self._families(part))
         return self._placed
+
+    def _spans(self) -> dict[tuple[str, int], slice]:
+        """Where each variable lies among the columns."""
+        if not self._spanned:
+            self._spanned = _end_to_end(
+                (f"[{v.name}]", v.size) for v, _ in self._variables.values()
+            )
+        return self._spanned
 
     def _families(self, part: str) -> list[tuple[str, int]]:
         return [family for block in self.blocks for family in block.families[part]]
@@ -319,3 +324,19 @@ class Program:
         periods = ((c.period + np.zeros(c.variable.shape, dtype=int)).ravel() for c in columns)
         self.periods = np.concatenate([self.periods, *periods])
         self.objective = np.append(self.objective, np.zeros(sizes.sum()))
+
+
+def _end_to_end(sizes: Iterable[tuple[str, int]]) -> dict[tuple[str, int], slice]:
+    places, seen, first = {}, Counter[str](), 0
+    for name, size in sizes:
+        places[name, seen[name]] = slice(first, first + size)
+        seen[name] += 1
+        first += size
+    return places
+
+
+def _laid_out(hint: Hint, places: dict[tuple[str, int], slice], values: np.ndarray) -> np.ndarray:
+    for key, at in places.items():
+        if key in hint and len(hint[key]) == at.stop - at.start:
+            values[at] = hint[key]
+    return values

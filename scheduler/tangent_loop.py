@@ -36,8 +36,8 @@ def solve_window(
     best = None if guess is None else _settled(window, search, guess, steady=steady)
     if best is None and guess is not None:
         best = _with_no_stop(window, search, guess)
-    if best is None and window.program.has_choices:
-        _start_cold(window, search)
+    if best is None and window.program.has_choices and not _start_cold(window, search):
+        return Outcome("finished", None, np.inf)
     gap = window.model.settings.scheduler.gap
     outcome = search.close_gap(best, -np.inf, gap, _Mender(window, search, best).mended)
     if outcome.solution is None and outcome.ending != "finished":
@@ -61,11 +61,16 @@ def without_noise(window: Window, search: Search, solution: ConeSolution) -> Con
     return clean if no_dearer and window.holds_on_ac(clean.x) else solution
 
 
-def _start_cold(window: Window, search: Search) -> None:
-    """The relaxation stands in for the last plan: it places the tangents, and leaves its duals."""
-    if (x := search.outline()) is not None and _has_tangents(window):
+def _start_cold(window: Window, search: Search) -> bool:
+    """The relaxation stands in for the last plan: it places the tangents, and leaves its duals.
+
+    Returns False if not even that has a solution.
+    """
+    outcome, x = search.outline()
+    if outcome == "solved" and _has_tangents(window):
         window.program.load(x)
         window.relinearise()
+    return outcome != "infeasible"
 
 
 def _with_no_stop(window: Window, search: Search, guess: np.ndarray) -> ConeSolution | None:
@@ -136,13 +141,12 @@ def _settled(
 ) -> ConeSolution | None:
     """The best plan for one choice of binaries. One that keeps jumping is hemmed in."""
     # Beside the penalties of a relaxed model, the costs are lost in a draft's error.
-    drafts = not steady and _has_tangents(window) and window.model.relaxation is None
-    while drafts and tangents:
+    if tangents and not steady and _has_tangents(window) and window.model.relaxation is None:
         if (draft := search.draft(binaries)).outcome != "solved":
             return None
-        drafts = not window.holds_on_ac(draft.x) or _wasteful(window, draft)
+        has_moved = not window.holds_on_ac(draft.x) or _wasteful(window, draft)
         window.add_violated_rows(draft.x)
-        if drafts:
+        if has_moved:
             tangents -= 1
             window.relinearise()
     for attempt in range(tangents + _MOST_TIGHTENINGS + 1):

@@ -61,11 +61,13 @@ class WarmStart:
                 x[window.program.columns_of(window.model.variables[name])] = values[periods]
         return x
 
-    def _moved(self, duals: np.ndarray, periods: np.ndarray) -> np.ndarray:
+    def _moved(self, values: np.ndarray, periods: np.ndarray) -> np.ndarray:
         """Nearly every constraint runs period by period. One that does not gets a poor hint."""
-        if len(duals) % len(self.point):
-            return duals
-        return duals.reshape(len(self.point), len(duals) // len(self.point))[periods].ravel()
+        for skipped in (0, 1):  # some begin in the second period
+            if (count := len(self.point) - skipped) and not len(values) % count:
+                by_period = values.reshape(count, len(values) // count)
+                return by_period[(periods[skipped:] - skipped).clip(0)].ravel()
+        return values
 
     def _periods(self, forecast: Forecast) -> np.ndarray:
         """Where each period of a later window lay in this one; new ones repeat the last."""

@@ -198,7 +198,7 @@ class ScheduleModel:
     ) -> cp.Variable:
         """The bounds are multiplied by `grows`, which is one of `growth`."""
         variable = self.variables[name] = cp.Variable(shape, name=name)
-        lower, upper = (np.broadcast_to(bound, variable.shape) for bound in (lower, upper))
+        lower, upper = (bound + np.zeros(variable.shape) for bound in (lower, upper))
         if isinstance(grows, cp.Expression):
             for sign, bound in ((-1, lower), (1, upper)):
                 self.require(f"{name}.rating", (sign * (bound * grows - variable))[bound != 0] >= 0)

@@ -37,7 +37,7 @@ class Branching:
             np.stack([np.bincount(self._rank, side) for side in each])[:, rank]
             for each in (self._gains, self._trials)
         )
-        area = self._areas(x[self._integers.columns], eligible)
+        area = areas(self._integers, x[self._integers.columns], eligible)
         typical = gains / trials.clip(1)
         gain = (self._gains[:, eligible] + typical) / (self._trials[:, eligible] + 1) * area
         score = (gain + 0.1 * gain.sum(axis=0) + 1e-6 * area).prod(axis=0) * _RANK_WEIGHT**rank
@@ -49,20 +49,21 @@ class Branching:
         best = score.argmax()
         return int(eligible[best]), area[:, best]
 
-    def _areas(self, values: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        """[down or up, column]: from it to the nearer end of its stretch."""
-        tracks, periods = self._integers.tracks, self._integers.periods.clip(0)
-        grid = np.full((tracks.max() + 1, periods.max() + 1), np.nan)
-        grid[tracks, periods] = values
-        along = grid[tracks[columns]]
-        # Totals have no period, and may share a place.
-        along[np.arange(len(columns)), periods[columns]] = values[columns]
-        above = along - np.floor(values[columns])[:, None]
-        heights = np.nan_to_num(np.stack([above, 1 - above])).clip(0)
-        later = np.arange(grid.shape[1]) - periods[columns][:, None]
 
-        def onwards(heights: np.ndarray, later: np.ndarray) -> np.ndarray:
-            ended = np.logical_or.accumulate((heights < _END_OF_STRETCH) & (later > 0), axis=2)
-            return (heights * ((later >= 0) & ~ended)).sum(axis=2)
+def areas(integers: Integers, values: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """[down or up, column]: from it to the nearer end of its stretch."""
+    tracks, periods = integers.tracks, integers.periods.clip(0)
+    grid = np.full((tracks.max() + 1, periods.max() + 1), np.nan)
+    grid[tracks, periods] = values
+    along = grid[tracks[columns]]
+    # Totals have no period, and may share a place.
+    along[np.arange(len(columns)), periods[columns]] = values[columns]
+    above = along - np.floor(values[columns])[:, None]
+    heights = np.nan_to_num(np.stack([above, 1 - above])).clip(0)
+    later = np.arange(grid.shape[1]) - periods[columns][:, None]
 
-        return np.minimum(onwards(heights, later), onwards(heights[..., ::-1], -later[:, ::-1]))
+    def onwards(heights: np.ndarray, later: np.ndarray) -> np.ndarray:
+        ended = np.logical_or.accumulate((heights < _END_OF_STRETCH) & (later > 0), axis=2)
+        return (heights * ((later >= 0) & ~ended)).sum(axis=2)
+
+    return np.minimum(onwards(heights, later), onwards(heights[..., ::-1], -later[:, ::-1]))

@@ -5,10 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from scheduler.form import Form
+from scheduler.form import Form, Start
 from scheduler.program import Hint, Program
 from scheduler.solvers.folding import Folded, fold
 from scheduler.solvers.presolve import Reduced, presolve
+from scheduler.solvers.start import filled_in
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,20 +49,35 @@ class Compact:
         return (np.bincount(self.folded.classes, x) if self.folded else x)[self.reduced.columns]
 
     def whole_point(self, x: np.ndarray) -> np.ndarray:
-        x, likeness = self.reduced.whole(x[: len(self.sources)]), self.program.likeness
+        """A point of the program as it stood, with whole units running."""
+        x, likeness = self.even_point(x), self.program.likeness
         if self.folded and likeness:
             binaries = self.program.columns_of(likeness.binaries)
             classes = self.folded.classes[binaries]
-            on, x = likeness.share_out(x[classes], classes[0]), self.folded.unfold(x)
-            x[binaries] = on
+            running = np.bincount(self.folded.classes, x)[classes]
+            x[binaries] = likeness.share_out(running, classes[0])
         return x
+
+    def even_point(self, x: np.ndarray) -> np.ndarray:
+        """One in which like units have equal shares."""
+        x = self.reduced.whole(x[: len(self.sources)])
+        return self.folded.unfold(x) if self.folded else x
 
     def duals_of(self, hint: Hint) -> np.ndarray:
         duals = self.program.duals_of(hint)
-        duals = np.bincount(self.folded.row_classes, duals) if self.folded else duals
-        return duals[self.reduced.origins]
+        if self.folded:
+            classes = self.folded.row_classes
+            duals = np.bincount(classes, duals) / np.bincount(classes)
+        return self.reduced.own_duals(duals)
 
-    def hint(self, duals: np.ndarray) -> Hint:
+    def start_of(self, hint: Hint) -> Start:
+        return filled_in(self.form, self.point_of(self.program.point_of(hint))), self.duals_of(hint)
+
+    def hint(self, x: np.ndarray | None, duals: np.ndarray) -> Hint:
         rows = self.folded.form.rows if self.folded else self.program.rows()
         duals = self.reduced.whole_duals(duals, len(rows))
-        return self.program.hint(duals[self.folded.row_classes] if self.folded else duals)
+        duals = duals[self.folded.row_classes] if self.folded else duals
+        return self.program.hint(None if x is None else self.even_point(x), duals)
+
+    def hints(self, lessons: dict[str, np.ndarray]) -> dict[str, Hint]:
+        return {name: self.hint(None, duals) for name, duals in lessons.items()}

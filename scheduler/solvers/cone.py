@@ -1,44 +1,19 @@
-"""The continuous cone program, on Clarabel."""
+"""The best plan for one commitment: a continuous cone program."""
 
+import time
 from dataclasses import dataclass, replace
-from typing import Literal
 
-import clarabel
 import numpy as np
-from scipy import sparse
 
-from scheduler.form import Form, Rows, Scale
+from scheduler.form import Form, Scale
 from scheduler.program import FEASIBILITY_TOLERANCE, PARTS, Program
+from scheduler.solvers.clarabel import solve_on_clarabel
+from scheduler.solvers.interior import Answer, ConeOutcome, Interior
 from scheduler.solvers.presolve import Reduced, presolve
+from scheduler.solvers.start import filled_in
 
 _GAP = 1e-7
 _DRAFT_GAP = 1e-3
-_NEAR_ENOUGH = 3e-7
-"""Of the gap and the residuals, for a solve that stops short of its tolerances."""
-_HASTY_ITERATIONS = 45
-"""A first try leaves its linear solves unrefined, which saves a third of the time."""
-_HASTY_RESIDUAL = 1e-3
-_CAUTIOUS_COST = 1000.0
-"""Large penalties can stall a solve, so the second try scales the largest down to this."""
-Manner = Literal["draft", "hasty", "usual", "cautious"]
-ConeOutcome = Literal["solved", "infeasible", "time_limit", "failed"]
-_OUTCOMES: dict[str, ConeOutcome] = {
-    "Solved": "solved",
-    "AlmostSolved": "solved",
-    "PrimalInfeasible": "infeasible",
-    "AlmostPrimalInfeasible": "infeasible",
-    "MaxTime": "time_limit",
-}
-
-
-@dataclass(frozen=True, eq=False)
-class Answer:
-    """Clarabel's, in the columns and rows of the form that it was given."""
-
-    outcome: ConeOutcome
-    x: np.ndarray
-    duals: np.ndarray
-    bound: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,121 +27,83 @@ class ConeSolution:
     bound: float = -np.inf
     """No plan costs less, whatever its binaries. It is known only if none had to be chosen."""
 
+    @property
+    def all_duals(self) -> np.ndarray:
+        return np.concatenate(list(self.duals.values()))
 
-def solve_cone(
-    program: Program, fixed: np.ndarray | None, seconds: float, *, draft: bool = False
-) -> ConeSolution:
-    """With the binaries as in `fixed`, or relaxed. A solution is checked against every row.
 
-    A `draft` takes half the time. It is not checked, and only shows about where the solution lies.
+def solve_cone(program: Program, fixed: np.ndarray | None, seconds: float) -> ConeSolution:
+    """With the binaries as in `fixed`, or relaxed."""
+    return Committed(program, fixed).solve(deadline=time.monotonic() + seconds)
+
+
+class Committed:
+    """A program as it stands, with its binaries held or relaxed.
+
+    Each solve starts from the last that the program has had, whatever has changed since.
     """
-    form = program.form()
-    lower, upper = form.lower, form.upper
-    if fixed is not None:
-        binary = np.flatnonzero(program.binary)
-        lower[binary] = upper[binary] = np.round(fixed[binary]).clip(lower[binary], upper[binary])
-    reduced = presolve(form, program.priced[form.family])
-    if reduced is None:
-        duals = {part: np.zeros(len(program.rows(part))) for part in PARTS}
-        return ConeSolution("infeasible", np.zeros(program.width), np.inf, duals)
-    if draft and (answer := draft_form(reduced.form, program.scale, seconds)).outcome != "failed":
-        return _in_program(program, reduced, answer)
 
-    def attempt(manner: Manner) -> ConeSolution:
-        solution = _in_program(program, reduced, _run(reduced.form, program.money, seconds, manner))
-        if solution.outcome == "solved" and program.broken(solution.x):
-            return ConeSolution("failed", solution.x, np.inf, solution.duals)
-        return solution
+    def __init__(self, program: Program, fixed: np.ndarray | None) -> None:
+        self._program, form = program, program.form()
+        self._is_relaxation = fixed is None or not program.has_choices
+        if fixed is not None:
+            at, lower, upper = np.flatnonzero(program.binary), form.lower, form.upper
+            lower[at] = upper[at] = np.round(fixed[at]).clip(lower[at], upper[at])
+        self._reduced = reduced = presolve(form, program.priced[form.family])
+        self._interior = None if reduced is None else Interior(reduced.form, program.scale)
 
-    solution = None if program.is_delicate else attempt("hasty")
-    if solution is None or solution.bound == -np.inf:  # anything short of full accuracy
-        program.is_delicate = True
-        solution = attempt("usual")
-    if solution.outcome == "failed":
-        solution = attempt("cautious")
-    return (
-        solution if fixed is None or not program.has_choices else replace(solution, bound=-np.inf)
-    )
+    def hold(self, columns: np.ndarray, values: np.ndarray) -> None:
+        """More binaries, which were free."""
+        assert self._reduced and self._interior
+        _, own, given = np.intersect1d(self._reduced.columns, columns, return_indices=True)
+        self._reduced.form.lower[own] = self._reduced.form.upper[own] = values[given]
+        self._interior.restrict(own, values[given], values[given])
+        self._is_relaxation = False
+
+    def solve(
+        self, *, draft: bool = False, deadline: float = np.inf, cutoff: float = np.inf
+    ) -> ConeSolution:
+        """A solution is checked against every row. A `draft` only shows about where it lies."""
+        program, reduced = self._program, self._reduced
+        if reduced is None or self._interior is None:
+            duals = {part: np.zeros(len(program.rows(part))) for part in PARTS}
+            return ConeSolution("infeasible", np.zeros(program.width), np.inf, duals)
+        start = None
+        if hint := program.lessons.get("plan"):
+            x = filled_in(reduced.form, program.point_of(hint)[reduced.columns])
+            start = x, reduced.own_duals(program.duals_of(hint))
+        answer = self._interior.solve(start, _DRAFT_GAP if draft else _GAP, deadline, cutoff)
+        solution = _in_program(program, reduced, answer, checked=not draft)
+        for cautious in (False, True):
+            if solution.outcome == "failed":
+                answer = solve_on_clarabel(reduced.form, program.money, _GAP, deadline, cautious)
+                solution = _in_program(program, reduced, answer, checked=True)
+        if solution.outcome == "solved":
+            program.lessons["plan"] = program.hint(solution.x, solution.all_duals)
+        return solution if self._is_relaxation else replace(solution, bound=-np.inf)
 
 
-def draft_form(form: Form, scale: Scale, seconds: float) -> Answer:
-    """Rows that have more room than price lose that price, which is only the draft's error."""
-    answer = _run(form, scale.money, seconds, "draft")
-    room, duals, cones = form.rows.room(answer.x), answer.duals.copy(), form.cones
+def draft_form(form: Form, scale: Scale, deadline: float) -> Answer:
+    return Interior(form, scale).solve(None, _DRAFT_GAP, deadline)
+
+
+def binding(form: Form, scale: Scale, x: np.ndarray, duals: np.ndarray) -> np.ndarray:
+    """A rough solve's duals, without those of rows that have more room than price."""
+    room, cones = form.rows.room(x), form.cones
     room[form.linear :] = -cones.excess(room[form.linear :]).repeat(cones.sizes)
     prices = np.append(duals[: form.linear], duals[form.linear + cones.starts].repeat(cones.sizes))
     idle = prices / scale.money < room / scale.unit
-    duals[form.equalities :] *= ~idle[form.equalities :]
-    return replace(answer, duals=duals, bound=-np.inf)
+    idle[: form.equalities] = False
+    return duals * ~idle
 
 
-def _in_program(program: Program, reduced: Reduced, answer: Answer) -> ConeSolution:
+def _in_program(program: Program, reduced: Reduced, answer: Answer, checked: bool) -> ConeSolution:
     x, firsts = reduced.whole(answer.x), np.cumsum([len(program.rows(part)) for part in PARTS])
     duals = np.split(reduced.whole_duals(answer.duals, firsts[-1]), firsts[:2])
-    return ConeSolution(
-        answer.outcome,
-        x,
-        program.cost_at(x) if answer.outcome == "solved" else np.inf,
-        dict(zip(PARTS, duals, strict=True)),
-        answer.bound,
-    )
-
-
-def _run(form: Form, money: float, seconds: float, manner: Manner) -> Answer:
-    width = len(form.lower)
-    if not width and not len(form.rows):  # presolve settled it all, and Clarabel would panic
-        return Answer("solved", np.zeros(0), np.zeros(0), form.offset)
-    bounds = Rows.of_bounds(form.lower, form.upper)
-    stacked = Rows.stack([form.rows, bounds], width)
-    cones = [
-        clarabel.ZeroConeT(form.equalities),
-        clarabel.NonnegativeConeT(form.linear - form.equalities),
-        *(clarabel.SecondOrderConeT(size) for size in form.cone_sizes.tolist()),
-        clarabel.NonnegativeConeT(len(bounds)),
-    ]
-    if manner == "cautious":
-        money = max(money, np.abs(form.objective).max(initial=0) / _CAUTIOUS_COST)
-    result = clarabel.DefaultSolver(
-        sparse.csc_array((width, width)),
-        form.objective / money,
-        stacked.matrix.tocsc(),
-        stacked.bound,
-        cones,
-        _settings(seconds, manner),
-    ).solve()
-    x, dual = np.clip(result.x, form.lower, form.upper), form.offset + money * result.obj_val_dual
-    outcome = _OUTCOMES.get(str(result.status), "failed")
-    is_exact = str(result.status) == "Solved"
-    if manner == "hasty":
-        # Its slacks drift, so that Clarabel takes its point for worse than it is.
-        gap = abs(form.cost_at(x) - dual) / max(abs(dual - form.offset), money)
-        is_exact = all(error < _NEAR_ENOUGH for error in (gap, result.r_dual, form.violation(x)))
-    bound = np.inf if str(result.status) == "PrimalInfeasible" else -np.inf
-    return Answer(
-        "solved" if is_exact else outcome,
-        x,
-        money * np.array(result.z[: len(form.rows)]),
-        dual - _GAP * max(abs(dual), money) if is_exact else bound,
-    )
-
-
-def _settings(seconds: float, manner: Manner) -> clarabel.DefaultSettings:
-    settings = clarabel.DefaultSettings()
-    settings.verbose = False
-    settings.time_limit = seconds
-    settings.direct_solve_method = "qdldl"
-    settings.max_threads = 1  # more are up to four times slower here
-    settings.tol_gap_rel = settings.tol_gap_abs = _GAP
-    if manner == "cautious":
-        settings.tol_feas, settings.max_step_fraction = 1e-10, 0.95
-    else:
-        settings.iterative_refinement_enable = manner == "usual"
-        settings.iterative_refinement_max_iter = 1
-    if manner == "hasty":
-        settings.max_iter, settings.tol_feas = _HASTY_ITERATIONS, _HASTY_RESIDUAL
-    if manner == "draft":
-        settings.tol_gap_rel, settings.tol_feas = _DRAFT_GAP, _DRAFT_GAP / 10
-    return settings
+    is_wrong = checked and answer.outcome == "solved" and program.broken(x)
+    outcome = "failed" if is_wrong else answer.outcome
+    cost = program.cost_at(x) if outcome == "solved" else np.inf
+    return ConeSolution(outcome, x, cost, dict(zip(PARTS, duals, strict=True)), answer.bound)
 
 
 def unroundable(program: Program, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -9,8 +9,8 @@ import numpy as np
 
 from scheduler.program import Hint, Program
 from scheduler.solvers.compact import Compact
-from scheduler.solvers.integers import Integers
-from scheduler.solvers.linear import NumericalTrouble, Relaxation, Status
+from scheduler.solvers.curved import CurvedMaster, is_curved
+from scheduler.solvers.linear import NumericalTrouble, Status
 from scheduler.solvers.master import Proposal, Proposer, cutoff_below, relative_gap
 from scheduler.solvers.polish import polish
 from scheduler.solvers.root import Root
@@ -33,7 +33,8 @@ _OPTIONS = {
 
 
 def begin(program: Program, gap: float) -> Proposer:
-    return _Master(program, gap).propose
+    propose = _Master(program, gap).propose
+    return CurvedMaster(program, gap, propose).propose if is_curved(program) else propose
 
 
 class _Master:
@@ -61,13 +62,12 @@ class _Master:
         compact, root, tree = self._planted
         root.relaxation.is_careful = self._was_misled
         proposal = self._polished(compact, root) or self._search(root, tree, cutoff, deadline)
-        program.lessons |= {name: compact.hint(duals) for name, duals in root.lessons.items()}
+        program.lessons |= compact.hints(root.lessons)
         self._last = proposal.x
         if proposal.x is None:
             return proposal
         root.known, self._last_value = proposal.x, root.relaxation.form.cost_at(proposal.x)
-        x = np.pad(compact.whole_point(proposal.x), (0, program.width))[: program.width]
-        return replace(proposal, x=x)
+        return replace(proposal, x=compact.whole_point(proposal.x))
 
     def _take_note(self, cutoff: float) -> None:
         """Of what the cutoff says about the last proposal."""
@@ -105,13 +105,7 @@ class _Master:
         program, self._hints_taken = self._program, 0
         if (compact := Compact.of(program, folding=self._folding)) is None:
             return None
-        form, sources = compact.form, compact.sources
-        root = Root(
-            Relaxation(form, program.scale, deadline),
-            Integers(form, program.rank[sources], program.tracks()[sources]),
-            lessons={name: compact.duals_of(hint) for name, hint in program.lessons.items()},
-            known=None if program.last_solved is None else compact.point_of(program.last_solved),
-        )
+        root = Root.of(compact, deadline)
         self._catch_up(compact, root)
         return compact, root, Tree(root, self._gap, _MOST_TREE_NODES)
 
@@ -131,7 +125,7 @@ class _Master:
         if first.x is not None:
             cutoff = cutoff_below(form.cost_at(first.x), self._gap)
         # HiGHS's probing soon finds some point, or that there is none. The tree goes on from there.
-        gap, seconds = np.inf if tree.lost else self._gap, max(deadline - time.monotonic(), 0.0)
+        gap, seconds = np.inf if tree.lost else self._gap, root.relaxation.seconds_left
         integral = np.zeros_like(form.whole)
         integral[root.integers.columns] = root.integers.enforced
         highs = root.relaxation.as_mixed_integer(integral)

@@ -47,6 +47,12 @@ class Integers:
         weights[chosen.searchsorted(self._column[own]), row] = self._weight[own]
         return (table @ weights <= self._bound[rows] + WHOLE).all(axis=1)
 
+    def sides(self, bounds: Bounds, column: int, value: float) -> list[Bounds | None]:
+        """Of a branch on a fractional column: below its value, and above."""
+        below, above = bounds[1].copy(), bounds[0].copy()
+        below[column], above[column] = np.floor(value), np.ceil(value)
+        return [self.propagate(bounds[0], below), self.propagate(above, bounds[1])]
+
     def propagate(self, lower: np.ndarray, upper: np.ndarray) -> Bounds | None:
         """Narrower bounds, by the rows that hold nothing but these columns. None if they clash."""
         lower, upper = lower.copy(), upper.copy()

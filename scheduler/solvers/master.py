@@ -20,6 +20,8 @@ class Proposal:
     """The best point found, below the cutoff or close to it."""
     bound: float
     """No point costs less. It is the cutoff, perhaps infinite, when none lies below that."""
+    is_guess: bool = False
+    """The point is only rounded. If its plan is no better, the master needs to learn nothing."""
 
 
 Proposer = Callable[[float, float], Proposal]

@@ -40,6 +40,11 @@ class Reduced:
         point[self.columns] = x
         return point
 
+    def own_duals(self, whole: np.ndarray) -> np.ndarray:
+        duals, (head, tail) = whole.copy(), whole[self.turned]
+        duals[self.turned] = (head + tail) / 2, (head - tail) / 2
+        return duals[self.origins]
+
     def whole_duals(self, duals: np.ndarray, rows: int) -> np.ndarray:
         whole = np.zeros(rows)
         whole[self.origins] = duals

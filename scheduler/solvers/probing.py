@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from scheduler.solvers.apart import Apart
-from scheduler.solvers.cone import draft_form
+from scheduler.solvers.cone import binding, draft_form
 from scheduler.solvers.linear import NumericalTrouble, Relaxation
 
 _MOST_ROUNDS = 8
@@ -42,7 +42,8 @@ def probe(
     apart = Relaxation(form, replace(relaxation.scale, money=1.0), relaxation.deadline)
     if hint is None:
         # Planes alone are slow to show that a period needs just a little of a diesel.
-        apart.take_hint(draft_form(form, apart.scale, apart.seconds_left).duals)
+        draft = draft_form(form, apart.scale, apart.deadline)
+        apart.take_hint(np.nan_to_num(binding(form, apart.scale, draft.x, draft.duals)))
     else:
         apart.take_hint(hint[rows])
     before = np.full(len(asked), -np.inf)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from scheduler.program import RANKS
+from scheduler.solvers.compact import Compact
 from scheduler.solvers.integers import WHOLE, Bounds, Integers
 from scheduler.solvers.linear import Relaxation, Vertex
 from scheduler.solvers.probing import probe
@@ -32,6 +33,19 @@ class Root:
     def __post_init__(self) -> None:
         self._asked = np.zeros(len(self.integers.columns), dtype=bool)
 
+    @classmethod
+    def of(cls, compact: Compact, deadline: float) -> "Root":
+        program, form, sources = compact.program, compact.form, compact.sources
+        integers = Integers(form, program.rank[sources], program.tracks()[sources])
+        integers.enforced = program.integral[sources[integers.columns]]
+        taught = (name for name in ("relaxation", "probe") if name in program.lessons)
+        return cls(
+            Relaxation(form, program.scale, deadline),
+            integers,
+            lessons={name: compact.duals_of(program.lessons[name]) for name in taught},
+            known=None if program.last_solved is None else compact.point_of(program.last_solved),
+        )
+
     @property
     def bounds(self) -> Bounds:
         lower, upper = self.relaxation.box
@@ -40,13 +54,13 @@ class Root:
     def solve(self, least_gain: float) -> Vertex:
         relaxation = self.relaxation
         if self.known is not None:
-            self._probe(self.known)
+            self.probe(self.known)
         if "relaxation" in self.lessons:
             relaxation.take_hint(self.lessons["relaxation"])
         vertex = relaxation.refine(relaxation.solve(), least_gain)
         duals = relaxation.duals() if vertex.value < np.inf else None
         x = vertex.x
-        if x is not None and self.integers.fractional(x).any() and self._probe(x):
+        if x is not None and self.integers.fractional(x).any() and self.probe(x):
             vertex = relaxation.refine(relaxation.solve(), least_gain)
             duals = relaxation.duals() if vertex.value < np.inf else duals
         if duals is not None:
@@ -70,7 +84,7 @@ class Root:
         """What is left to prove, or a usual amount while no good plan is known."""
         return min(self.relaxation.cutoff - bound, _WIDE_GAP * abs(bound))
 
-    def _probe(self, x: np.ndarray) -> bool:
+    def probe(self, x: np.ndarray) -> bool:
         """Asks about the periods in which x runs more diesels than it is known to need."""
         integers, (lower, upper) = self.integers, self.bounds
         most = np.ceil(x[integers.columns] - 100 * WHOLE)

@@ -12,8 +12,16 @@ import numpy as np
 
 from scheduler.program import Hint, Program
 from scheduler.solvers.compact import Compact
-from scheduler.solvers.cone import ConeSolution, draft_form, solve_cone, unroundable
+from scheduler.solvers.cone import (
+    Committed,
+    ConeSolution,
+    binding,
+    draft_form,
+    solve_cone,
+    unroundable,
+)
 from scheduler.solvers.cuts import separating
+from scheduler.solvers.interior import ConeOutcome
 from scheduler.solvers.master import Ending, Master, cutoff_below
 from scheduler.solvers.presolve import with_dropped_rows
 
@@ -48,35 +56,42 @@ class Search:
         self.program.lessons["relaxation"] = self._hint_of(solution)
         return solution
 
-    def outline(self) -> np.ndarray | None:
+    def outline(self) -> tuple[ConeOutcome, np.ndarray]:
         """About where the continuous relaxation's optimum lies. Its duals start the search."""
-        if (compact := Compact.of(self.program, folding=True)) is None:
-            return None
-        answer = draft_form(compact.form, self.program.scale, self.seconds_left())
-        if answer.outcome != "solved":
-            return None
-        self.program.lessons["relaxation"] = compact.hint(answer.duals)
-        x = compact.reduced.whole(answer.x)
-        return compact.folded.unfold(x) if compact.folded else x
+        program = self.program
+        if (compact := Compact.of(program, folding=True)) is None:
+            return "infeasible", np.zeros(program.width)
+        answer = draft_form(compact.form, program.scale, self.deadline)
+        if answer.outcome == "solved":
+            duals = binding(compact.form, program.scale, answer.x, answer.duals)
+            program.lessons["relaxation"] = compact.hint(None, duals)
+            program.lessons["interior"] = compact.hint(answer.x, answer.duals)
+        return answer.outcome, compact.even_point(answer.x)
 
     def draft(self, binaries: np.ndarray) -> ConeSolution:
         """About where the plan with these binaries lies."""
-        return solve_cone(self.program, binaries, np.inf, draft=True)
+        return Committed(self.program, binaries).solve(draft=True)
 
-    def complete(self, binaries: np.ndarray) -> ConeSolution:
+    def complete(self, binaries: np.ndarray, cutoff: float = np.inf) -> ConeSolution:
         """The best plan with the binaries as in this point; deferred ones are rounded as needed."""
-        bound = -np.inf
+        program, bound = self.program, -np.inf
+        committed = Committed(program, binaries)
         while True:
-            solution = self._solve_whole(binaries)
-            bound = max(bound, solution.bound)
+            # With no deadline: a choice of binaries that came just in time still gets its plan.
+            solution = committed.solve(cutoff=cutoff)
+            if solution.outcome != "cut_off":
+                program.hints.append(self._hint_of(solution))
             if solution.outcome != "solved":
                 return solution
-            stuck, nearer = unroundable(self.program, solution.x)
+            bound = max(bound, solution.bound)
+            if self.add_violated_rows(solution.x):
+                committed = Committed(program, solution.x)
+                continue
+            stuck, nearer = unroundable(program, solution.x)
             if not len(stuck):
                 return replace(solution, bound=bound)
-            self.program.binary[stuck] = True
-            binaries = solution.x.copy()
-            binaries[stuck] = nearer
+            program.binary[stuck] = True
+            committed.hold(stuck, nearer)
 
     def close_gap(
         self, best: ConeSolution | None, bound: float, gap: float, settle: Settle = lambda x: x
@@ -97,6 +112,7 @@ class Search:
             bound, out_of_time = max(bound, proposal.bound), proposal.outcome == "time_limit"
             x, choice, is_news = proposal.x, b"", False
             if x is not None:
+                x = np.pad(x, (0, program.width))[: program.width]  # it may have changed since
                 choice = np.round(x[program.binary]).astype(bool).tobytes()
                 seems_better = cutoff_below(program.cost_at(x), _LEAST_GAP) < cutoff
                 is_news = seems_better or choice not in tried
@@ -106,7 +122,8 @@ class Search:
                 if repeats:
                     self._cut_off(x)
                 to_beat, revision = _objective(best), program.revision
-                if (solution := self.complete(x)).objective < to_beat:
+                solution = self.complete(x, to_beat if proposal.is_guess else np.inf)
+                if solution.objective < to_beat:
                     best = settle(solution)
                 if program.revision != revision:
                     bound = best.bound if best else -np.inf
@@ -118,25 +135,19 @@ class Search:
     def _cut_off(self, x: np.ndarray) -> None:
         program = self.program
         duals = separating(program.cones, x, 1e-7 * program.unit)
-        program.hints.append(program.hint(np.pad(duals, (len(program.rows()) - len(duals), 0))))
-
-    def _solve_whole(self, binaries: np.ndarray) -> ConeSolution:
-        while True:
-            # A choice of binaries that came just in time still gets its plan.
-            solution = solve_cone(self.program, binaries, np.inf)
-            self.program.hints.append(self._hint_of(solution))
-            if solution.outcome != "solved" or not self.add_violated_rows(solution.x):
-                return solution
+        program.hints.append(
+            program.hint(None, np.pad(duals, (len(program.rows()) - len(duals), 0)))
+        )
 
     def _hint_of(self, solution: ConeSolution) -> Hint:
-        duals = np.concatenate(list(solution.duals.values()))
+        duals = solution.all_duals
         if solution.outcome == "solved":
             self.program.last_solved = solution.x
             if self.program.has_choices:
                 duals = with_dropped_rows(self.program.form(), solution.x, duals)
         else:
             duals[np.abs(duals) < _CERTIFICATE_NOISE * np.abs(duals).max(initial=0)] = 0
-        return self.program.hint(duals)
+        return self.program.hint(None, duals)
 
     def seconds_left(self) -> float:
         """Never negative, which SCIP and Gurobi refuse as a time limit."""

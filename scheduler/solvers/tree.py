@@ -195,9 +195,7 @@ class Tree:
         values, basis = vertex.x[self._integers.columns], self._relaxation.basis()
         column, area = self._branching.choose(vertex.x, self._nodes)
         lower, upper = self._tightened(node.bounds, vertex.value, values)
-        below, above = upper.copy(), lower.copy()
-        below[column], above[column] = np.floor(values[column]), np.ceil(values[column])
-        sides = self._integers.propagate(lower, below), self._integers.propagate(above, upper)
+        sides = self._integers.sides((lower, upper), column, values[column])
         children = [
             _Node(vertex.value, next(self._order), bounds, basis, (side, column, area[side]))
             for side in ((0, 1) if values[column] % 1 > 0.5 else (1, 0))

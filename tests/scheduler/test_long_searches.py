@@ -15,8 +15,6 @@ from scheduler.solvers.choices import Choices
 from scheduler.solvers.compact import Compact
 from scheduler.solvers.cone import solve_cone
 from scheduler.solvers.hull import Hull
-from scheduler.solvers.integers import Integers
-from scheduler.solvers.linear import Relaxation
 from scheduler.solvers.polish import polish
 from scheduler.solvers.presolve import with_dropped_rows
 from scheduler.solvers.root import Root
@@ -49,10 +47,7 @@ def site_plan(seed, overrides=None):
 
 def root_of(program):
     compact = Compact.of(program, folding=True)
-    form, sources = compact.form, compact.sources
-    integers = Integers(form, program.rank[sources], program.tracks()[sources])
-    integers.enforced = program.integral[sources[integers.columns]]
-    return compact, Root(Relaxation(form, program.scale, np.inf), integers, {}, None)
+    return compact, Root.of(compact, np.inf)
 
 
 def hull_of(root):
@@ -185,7 +180,7 @@ def test_a_plan_that_comes_as_time_ends_keeps_its_bound(monkeypatch):
         return propose
 
     monkeypatch.setattr("scheduler.rolling.find_master", lambda name: just_in_time)
-    monkeypatch.setattr(Search, "outline", lambda self: None)
+    monkeypatch.setattr(Search, "outline", lambda self: ("failed", None))
     plan = site_plan(48, {"time.horizon_hours": 6})
     assert plan.guaranteed.all()
     assert 0 <= plan.solve.gap < 0.2

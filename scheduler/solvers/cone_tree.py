@@ -1,0 +1,147 @@
+"""Branch and bound with the cones whole, each node solved from its parent's answer."""
+
+import heapq
+from dataclasses import dataclass, field
+from itertools import count
+
+import numpy as np
+
+from scheduler.form import Start
+from scheduler.program import RANKS
+from scheduler.solvers.branching import areas
+from scheduler.solvers.integers import Bounds
+from scheduler.solvers.interior import Interior
+from scheduler.solvers.linear import NumericalTrouble
+from scheduler.solvers.master import Ending, Proposal
+from scheduler.solvers.root import Root
+
+_MOST_NODES = 120
+_NODE_GAP = 0.6
+"""Of the search's gap."""
+_WIDEST_NODE_GAP = 1e-3
+_NEARLY_WHOLE = 0.02
+_WHOLE = 1e-3
+"""An interior point never quite reaches a bound."""
+_UP_OVER = 0.3
+"""In rounding. One more diesel costs a little, where one too few may cost the guarantee."""
+_CANDIDATES = 12
+
+
+@dataclass(frozen=True, order=True)
+class _Node:
+    bound: float
+    order: int
+    bounds: Bounds = field(compare=False)
+    start: Start | None = field(compare=False)
+
+
+class ConeTree:
+    def __init__(self, root: Root, gap: float, start: Start | None) -> None:
+        self._root, self._integers = root, root.integers
+        self._gap = float(np.clip(_NODE_GAP * gap, 1e-7, _WIDEST_NODE_GAP))
+        self._interior = Interior(root.relaxation.form, root.relaxation.scale)
+        self._is_binary = root.integers.enforced & (root.integers.rank <= RANKS["binary"])
+        self._order, self._nodes = count(), 0
+        self._open = [_Node(-np.inf, next(self._order), root.bounds, start)]
+        self._undivided = np.inf
+        """The lowest bound of a node that is whole."""
+        known = [] if root.known is None else [root.known[root.integers.columns].round()]
+        self._proposed = set(map(self._key, known))
+        self.relaxed: Start | None = None
+        self.latest: Start | None = None
+        """The answers at the root and at the last node."""
+
+    def search(self, cutoff: float, deadline: float) -> Proposal:
+        """Takes the lowest node first, and stops at the first that rounds to a new commitment.
+
+        It has `failed` if it is out of nodes, or stuck.
+        """
+        outcome: Ending = "finished"
+        rounded = None
+        try:
+            while rounded is None and self._bound < cutoff:
+                if self.is_stuck or self._nodes >= _MOST_NODES:
+                    outcome = "failed"
+                    break
+                rounded = self._visit_lowest(cutoff, deadline)
+        except TimeoutError:
+            outcome = "time_limit"
+        except NumericalTrouble:
+            outcome = "failed"
+        return Proposal(outcome, rounded, min(cutoff, self._bound), is_guess=True)
+
+    @property
+    def is_stuck(self) -> bool:
+        """The lowest node is whole, so its plan has cost more than it seemed to."""
+        return self._undivided <= self._bound
+
+    @property
+    def _bound(self) -> float:
+        return min([self._undivided, *(node.bound for node in self._open[:1])])
+
+    def _visit_lowest(self, cutoff: float, deadline: float) -> np.ndarray | None:
+        node, self._nodes = self._open[0], self._nodes + 1
+        self._interior.restrict(self._integers.columns, *node.bounds)
+        answer = self._interior.solve(node.start, self._gap, deadline, cutoff)
+        if answer.outcome in ("time_limit", "failed"):
+            raise TimeoutError if answer.outcome == "time_limit" else NumericalTrouble
+        x, bound = answer.x, max(node.bound, answer.bound)
+        if answer.outcome != "infeasible":
+            self.latest = x, answer.duals
+            self.relaxed = self.latest if self._nodes == 1 else self.relaxed
+        if answer.outcome != "solved":
+            heapq.heappop(self._open)
+            return None
+        if self._nodes == 1 and self._root.probe(np.where(_off(x) < _NEARLY_WHOLE, x.round(), x)):
+            self._open, self._nodes = [_Node(bound, node.order, self._root.bounds, self.latest)], 0
+            return None
+        heapq.heappop(self._open)
+        self._branch(node.bounds, bound, x[self._integers.columns])
+        return self._rounded(x, node.bounds)
+
+    def _branch(self, bounds: Bounds, bound: float, values: np.ndarray) -> None:
+        if (column := self._choose(values)) is None:
+            self._undivided = min(self._undivided, bound)
+            return
+        for side in filter(None, self._integers.sides(bounds, column, values[column])):
+            heapq.heappush(self._open, _Node(bound, next(self._order), side, self.latest))
+
+    def _choose(self, values: np.ndarray) -> int | None:
+        """The column that is furthest from whole, measured in how freely it can move."""
+        integers, off = self._integers, _off(values) * self._integers.enforced
+        eligible = self._open_totals(values)
+        if not len(eligible):
+            eligible = np.flatnonzero(off > np.clip(off.max(initial=0) / 2, _WHOLE, _NEARLY_WHOLE))
+        if not len(eligible):
+            return None
+        area = areas(integers, values, eligible)
+        likely = eligible[(-(area + 0.1 * area.sum(axis=0)).prod(axis=0)).argsort()[:_CANDIDATES]]
+        leeway = self._interior.leeway(integers.columns[likely])
+        return int(likely[(off[likely] * (1 - off[likely]) / leeway).argmax()])
+
+    def _rounded(self, x: np.ndarray, bounds: Bounds) -> np.ndarray | None:
+        """With whole binaries, if the numbers of starts are settled and that commitment is new."""
+        integers, values = self._integers, x[self._integers.columns]
+        whole = np.ceil(values - _UP_OVER).clip(*bounds)
+        if len(self._open_totals(values)) or self._key(whole) in self._proposed:
+            return None
+        self._proposed.add(self._key(whole))
+        if not integers.propagate(
+            *(np.where(self._is_binary, whole, b) for b in self._root.bounds)
+        ):
+            return None
+        rounded = x.copy()
+        rounded[integers.columns[self._is_binary]] = whole[self._is_binary]
+        return rounded
+
+    def _open_totals(self, values: np.ndarray) -> np.ndarray:
+        is_total = self._integers.rank == RANKS["total"]
+        return np.flatnonzero(is_total & (_off(values) > _NEARLY_WHOLE))
+
+    def _key(self, whole: np.ndarray) -> bytes:
+        return whole[self._is_binary].astype(int).tobytes()
+
+
+def _off(values: np.ndarray) -> np.ndarray:
+    """From the nearest whole number."""
+    return np.abs(values - values.round())
