@@ -77,6 +77,8 @@ class Tree:
                 if self._nodes >= self._stop_at or self._relaxation.pivots >= most_pivots:
                     break
                 if self._pricing and self._nodes >= self._pricing.due_at:
+                    if self._best is not None and cutoff == np.inf:
+                        break  # the first plan may move the tangents, and the prices with them
                     heapq.heappush(self._open, node)
                     node = None
                     self._price_choices(self._pricing)
