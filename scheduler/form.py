@@ -9,6 +9,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+_WIDE = 400
+"""Columns in a period."""
+
 Start = tuple[np.ndarray, np.ndarray]
 """A point, and duals for the rows, from a like program. Neither need be feasible."""
 
@@ -120,11 +123,53 @@ class Form:
             periods=np.append(self.periods, periods),
         )
 
-    def violation(self, x: np.ndarray) -> float:
-        """The most by which x misses a row or a cone."""
-        room, equal = self.rows.room(x), self.equalities
-        missed = room[:equal], -room[: self.linear], self.cones.excess(room[self.linear :])
-        return float(np.concatenate(missed).max(initial=0))
+    @property
+    def is_wide(self) -> bool:
+        return is_wide(self.periods)
+
+    def linking(self) -> np.ndarray:
+        """Which rows hold columns of several periods, or belong to a cone that does."""
+        matrix, heads = self.rows.matrix, self.linear + self.cones.starts
+        group = np.append(np.arange(self.linear), heads.repeat(self.cone_sizes))
+        owner, periods = group.repeat(np.diff(matrix.indptr)), self.periods[matrix.indices]
+        latest = np.zeros(len(group), dtype=int)
+        np.maximum.at(latest, owner, periods)
+        return np.bincount(owner, (periods >= 0) & (periods < latest[owner]), len(group))[group] > 0
+
+    def with_rows(self, equalities: Rows, inequalities: Rows) -> "Form":
+        """The former come before all the rows, and the latter just before the cones."""
+        before, after = len(equalities), len(inequalities)
+        parts = equalities, self.rows[: self.linear], inequalities, self.cones.rows
+        return replace(
+            self,
+            rows=Rows.stack(parts, len(self.lower)),
+            family=np.insert(self.family, np.repeat([0, self.linear], [before, after]), -1),
+            equalities=before + self.equalities,
+            linear=before + self.linear + after,
+        )
+
+    def of_rows(self, kept: np.ndarray) -> "Form":
+        """With the rows that are marked, which must be whole cones."""
+        rows = np.flatnonzero(kept)
+        return replace(
+            self,
+            rows=self.rows[rows],
+            family=self.family[rows],
+            equalities=int(kept[: self.equalities].sum()),
+            linear=int(kept[: self.linear].sum()),
+            cone_sizes=self.cone_sizes[kept[self.linear + self.cones.starts]],
+        )
+
+    def of_columns(self, columns: np.ndarray, rows: Rows) -> "Form":
+        """With these columns, in which its rows are now written as given."""
+        names = ("objective", "lower", "upper", "whole", "periods")
+        return replace(self, rows=rows, **{name: getattr(self, name)[columns] for name in names})
 
     def cost_at(self, x: np.ndarray) -> float:
         return float(self.objective[: len(x)] @ x + self.offset)
+
+
+def is_wide(periods: np.ndarray) -> bool:
+    """Whether columns in these periods stand for dozens of devices. What links one period to the
+    next then makes an interior-point step slow."""
+    return len(periods) > _WIDE * (periods.max(initial=0) + 1)

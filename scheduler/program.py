@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from scheduler import algebra as cp
-from scheduler.form import Cones, Form, Rows, Scale
+from scheduler.form import Cones, Form, Rows, Scale, is_wide
 
 ColumnKind = Literal["continuous", "binary", "deferred", "start", "stop", "count", "fleet", "total"]
 """A deferred binary is left fractional until neither 0 nor 1 can replace it; no row has two.
@@ -54,10 +54,12 @@ class Column:
 class Likeness:
     """Where a model has like units, whose sums may be searched in their place."""
 
-    names: tuple[str, ...]
-    """How the names begin of the variables that have an entry for each unit."""
-    binaries: cp.Variable
-    """[period, unit]"""
+    switched: tuple[str, ...]
+    others: tuple[str, ...]
+    """How the names begin of the variables that have an entry for each unit: for the units that
+    the binaries switch, and for the rest."""
+    binaries: cp.Variable | None
+    """[period, unit], if any two of those units may be quite alike."""
     share_out: Callable[[np.ndarray, np.ndarray], np.ndarray]
     """The binaries, from the sum over each one's group and the number of each unit's group."""
 
@@ -108,6 +110,10 @@ class Program:
     @property
     def width(self) -> int:
         return len(self.lower)
+
+    @property
+    def is_wide(self) -> bool:
+        return is_wide(self.periods)
 
     @property
     def integral(self) -> np.ndarray:
@@ -222,11 +228,11 @@ class Program:
             self.cone_sizes,
         )
 
-    def colours(self) -> np.ndarray:
-        """Columns that may belong to like units share a colour; any other has its own."""
+    def colours(self, names: tuple[str, ...]) -> np.ndarray:
+        """The columns of a variable whose name begins so share a colour. Others have their own."""
         colours = np.arange(self.width)
         for variable, start in self._variables.values():
-            if self.likeness and variable.name.startswith(self.likeness.names):
+            if variable.name.startswith(names):
                 colours[start : start + variable.size] = start
         return colours
 

@@ -102,11 +102,13 @@ def like_units(model: ScheduleModel) -> np.ndarray:
     return np.array([labels.setdefault(key, len(labels)) for key in keys], dtype=int)
 
 
-def likeness(model: ScheduleModel) -> Likeness | None:
-    if np.bincount(like_units(model), minlength=1).max() < 2:
-        return None
+def likeness(model: ScheduleModel) -> Likeness:
+    has_twins = np.bincount(like_units(model), minlength=1).max() > 1
     return Likeness(
-        ("diesel.", "first_step."), model.variables["diesel.on"], partial(share_out, model)
+        switched=("diesel.", "first_step."),
+        others=("battery.", "renewable."),
+        binaries=model.variables["diesel.on"] if has_twins else None,
+        share_out=partial(share_out, model),
     )
 
 

@@ -1,6 +1,6 @@
 """A window with its periods taken apart, so that one easy linear program asks each a question."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -22,10 +22,11 @@ class Apart:
     @classmethod
     def of(cls, form: Form, periods: np.ndarray) -> "Apart":
         """These periods, without the rows that tie one period's commitment to another's."""
-        width, cones, latest = len(form.lower), form.cones, _periods_of_rows(form)
+        width, latest = len(form.lower), _periods_of_rows(form)
         wanted = np.isin(latest, periods)
         rows, native = np.flatnonzero(wanted), np.flatnonzero(np.isin(form.periods, periods))
-        own = form.rows[rows]
+        part = form.of_rows(wanted)
+        own = part.rows
         keys = latest[rows].repeat(np.diff(own.matrix.indptr)) * width + own.matrix.indices
         keys, copies = np.unique(
             np.append(keys, form.periods[native] * width + native), return_inverse=True
@@ -33,19 +34,9 @@ class Apart:
         columns, homes = keys % width, np.full(width, -1)
         homes[native] = copies[own.matrix.nnz :]
         entries = own.matrix.data, copies[: own.matrix.nnz], own.matrix.indptr
-        apart = Form(
-            objective=np.zeros(len(keys)),
-            offset=0.0,
-            lower=form.lower[columns],
-            upper=form.upper[columns],
-            whole=form.whole[columns],
-            periods=keys // width,
-            rows=Rows(sparse.csr_array(entries, (len(rows), len(keys))), own.bound),
-            family=form.family[rows],
-            equalities=int(wanted[: form.equalities].sum()),
-            linear=int(wanted[: form.linear].sum()),
-            cone_sizes=cones.sizes[wanted[form.linear + cones.starts]],
-        )
+        matrix = sparse.csr_array(entries, (len(rows), len(keys)))
+        apart = part.of_columns(columns, Rows(matrix, own.bound))
+        apart = replace(apart, objective=np.zeros(len(keys)), offset=0.0, periods=keys // width)
         return cls(apart, rows, columns, homes)
 
 

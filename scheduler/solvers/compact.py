@@ -1,6 +1,7 @@
 """The program that the default search works on, and the way back to the model's."""
 
 from dataclasses import dataclass
+from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +11,17 @@ from scheduler.program import Hint, Program
 from scheduler.solvers.folding import Folded, fold
 from scheduler.solvers.presolve import Reduced, presolve
 from scheduler.solvers.start import filled_in
+
+
+class Folding(IntEnum):
+    """Which units are searched as one. Each level gives a smaller program, and a lower bound."""
+
+    NONE = 0
+    LIKE_DIESELS = 1
+    NEAR_OTHERS = 2
+    """Also batteries and renewables that differ in their costs alone."""
+    NEAR_ALL = 3
+    """Also such diesels, whose costs matter too much for more than an outline."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,10 +34,17 @@ class Compact:
     reduced: Reduced
 
     @classmethod
-    def of(cls, program: Program, *, folding: bool) -> "Compact | None":
+    def of(cls, program: Program, folding: Folding) -> "Compact | None":
         """None if it plainly has no solution."""
-        form = program.form()
-        folded = fold(form, program.colours()) if folding and program.likeness else None
+        form, likeness, folded = program.form(), program.likeness, None
+        if likeness is not None:
+            exact = likeness.switched if folding and likeness.binaries is not None else ()
+            loose = likeness.others if folding >= Folding.NEAR_OTHERS else ()
+            loose += likeness.switched if folding >= Folding.NEAR_ALL else ()
+            if exact or loose:
+                colours = program.colours(loose)
+                is_loose = np.bincount(colours)[colours] > 1
+                folded = fold(form, program.colours(exact + loose), is_loose)
         reduced = presolve(folded.form if folded else form)
         return None if reduced is None else cls(program.frozen(), folded, reduced)
 
@@ -51,7 +70,7 @@ class Compact:
     def whole_point(self, x: np.ndarray) -> np.ndarray:
         """A point of the program as it stood, with whole units running."""
         x, likeness = self.even_point(x), self.program.likeness
-        if self.folded and likeness:
+        if self.folded and likeness and likeness.binaries is not None:
             binaries = self.program.columns_of(likeness.binaries)
             classes = self.folded.classes[binaries]
             running = np.bincount(self.folded.classes, x)[classes]

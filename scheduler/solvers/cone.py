@@ -84,7 +84,14 @@ class Committed:
 
 
 def draft_form(form: Form, scale: Scale, deadline: float) -> Answer:
-    return Interior(form, scale).solve(None, _DRAFT_GAP, deadline)
+    """A wide one is drafted without its ramps and other limits that link periods."""
+    if not form.is_wide:
+        return Interior(form, scale).solve(None, _DRAFT_GAP, deadline)
+    kept = ~form.linking() | (np.arange(len(form.rows)) < form.equalities)
+    answer = Interior(form.of_rows(kept), scale).solve(None, _DRAFT_GAP, deadline)
+    duals = np.zeros(len(kept))
+    duals[kept] = answer.duals
+    return replace(answer, duals=duals)
 
 
 def binding(form: Form, scale: Scale, x: np.ndarray, duals: np.ndarray) -> np.ndarray:

@@ -27,9 +27,13 @@ class Folded:
         return (x / np.bincount(self.classes))[self.classes]
 
 
-def fold(form: Form, colours: np.ndarray) -> Folded | None:
-    """Columns of one colour are merged where the rows treat them alike. None if none are."""
-    found = _equitable_classes(form, colours)
+def fold(form: Form, colours: np.ndarray, is_loose: np.ndarray) -> Folded | None:
+    """Columns of one colour are merged where the rows treat them alike. None if none are.
+
+    Their costs must be equal too, but for those that are loose, which all cost as the cheapest.
+    """
+    told_apart = np.where(is_loose & (form.lower >= 0), 0.0, form.objective)
+    found = _equitable_classes(replace(form, objective=told_apart), colours)
     if found is None or found[1].max() + 1 == len(colours):
         return None
     row_classes, classes = found
@@ -44,9 +48,11 @@ def fold(form: Form, colours: np.ndarray) -> Folded | None:
         int(first_rows.searchsorted(end)) for end in (form.equalities, form.linear)
     )
     heads = np.isin(form.linear + form.cones.starts, first_rows)
+    cheapest = form.objective[first]
+    np.minimum.at(cheapest, classes, form.objective)
     folded = replace(
         form,
-        objective=form.objective[first],
+        objective=cheapest,
         lower=np.bincount(classes, form.lower, len(members)),
         upper=np.bincount(classes, form.upper, len(members)),
         whole=form.whole[first],

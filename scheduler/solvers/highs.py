@@ -1,47 +1,66 @@
-"""The default master: a short tree of our own on HiGHS's simplex, then HiGHS's full search."""
+"""The default master: trees of our own on planes and on the cones, then HiGHS's full search."""
 
 import time
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
-import highspy
 import numpy as np
 
 from scheduler.program import Hint, Program
-from scheduler.solvers.compact import Compact
-from scheduler.solvers.curved import CurvedMaster, is_curved
-from scheduler.solvers.linear import NumericalTrouble, Status
+from scheduler.solvers.compact import Compact, Folding
+from scheduler.solvers.cone import binding
+from scheduler.solvers.cone_tree import ConeTree
+from scheduler.solvers.curved import is_curved
+from scheduler.solvers.full_search import full_search
+from scheduler.solvers.hull import Hull
+from scheduler.solvers.linear import NumericalTrouble
 from scheduler.solvers.master import Proposal, Proposer, cutoff_below, relative_gap
 from scheduler.solvers.polish import polish
 from scheduler.solvers.root import Root
 from scheduler.solvers.tree import Tree
 
 _MOST_TREE_NODES = 1500
+_MOST_CURVED_NODES = 120
+_MOST_PRICED_NODES = 40
+_MANY_PERIODS = 30
+"""With fractions in so many, branching alone has no hope."""
+_EARLY_NODES, _LATE_NODES = 6, 250
+"""After these, the periods' commitments are priced."""
+_STRANGE_GAP = 0.04
+"""More than fractions of diesels usually explain."""
 _MISLEADING = 0.005
 """A proposal that costs this much more than it seemed makes the search keep closer to the cones."""
-_LONG_SEARCH_PIVOTS = 35_000
+_LONG_SEARCH_PIVOTS, _LONG_SEARCH_PIVOTS_PER_COLUMN = 35_000, 5
 """After these, plans are worth polishing. Seconds would differ from run to run."""
-# The cone solves polish the plans; HiGHS is here for the bound, and these only slow it down.
-_OPTIONS = {
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_feasibility_jump": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-    "mip_allow_restart": False,
-    "mip_pscost_minreliable": 0,
-}
 
 
 def begin(program: Program, gap: float) -> Proposer:
-    propose = _Master(program, gap).propose
-    return CurvedMaster(program, gap, propose).propose if is_curved(program) else propose
+    return _Master(program, gap).propose
+
+
+@dataclass(eq=False)
+class _Planted:
+    """The searches of the program as it once stood."""
+
+    compact: Compact
+    root: Root
+    tree: Tree
+    cone_tree: ConeTree | None = None
+    """While there is one, the other waits."""
+    is_priced: bool = False
+
+    @property
+    def needs_prices(self) -> bool:
+        due = _EARLY_NODES if self.root.open_periods >= _MANY_PERIODS else _LATE_NODES
+        return not self.is_priced and self.tree.nodes >= due
 
 
 class _Master:
     def __init__(self, program: Program, gap: float) -> None:
         self._program, self._gap = program, gap
-        self._planted: tuple[Compact, Root, Tree] | None = None
-        self._folding = True
+        self._planted: _Planted | None = None
+        self._is_curved = not program.is_wide and is_curved(program)
+        self._folding = Folding.NEAR_OTHERS if program.is_wide else Folding.LIKE_DIESELS
         self._hints_taken = 0
         self._last: np.ndarray | None = None
         self._last_value, self._was_misled = np.inf, False
@@ -51,22 +70,28 @@ class _Master:
         self._is_rough = False
 
     def propose(self, cutoff: float, seconds: float) -> Proposal:
-        program, deadline = self._program, time.monotonic() + seconds
+        deadline = time.monotonic() + seconds
         self._take_note(cutoff)
         if self._planted is not None:
-            self._catch_up(*self._planted[:2])
-        if self._planted is None or self._lacks_something(*self._planted[:2], cutoff):
+            self._catch_up(self._planted)
+        if self._planted is None or self._lacks_something(self._planted, cutoff):
             self._planted = self._plant(deadline)
-        if self._planted is None:
+        if (planted := self._planted) is None:
             return Proposal("finished", None, np.inf)
-        compact, root, tree = self._planted
-        root.relaxation.is_careful = self._was_misled
-        proposal = self._polished(compact, root) or self._search(root, tree, cutoff, deadline)
-        program.lessons |= compact.hints(root.lessons)
-        self._last = proposal.x
+        compact, root, self._last = planted.compact, planted.root, None
+        root.relaxation.is_careful, root.relaxation.deadline = self._was_misled, deadline
+        if planted.needs_prices:
+            self._price(planted, cutoff)
+        if planted.cone_tree is not None:
+            proposal = self._search_cones(planted, planted.cone_tree, cutoff, deadline)
+        else:
+            proposal = self._polished(compact, root) or self._search(planted, cutoff, deadline)
+        self._program.lessons |= compact.hints(root.new_lessons())
         if proposal.x is None:
             return proposal
-        root.known, self._last_value = proposal.x, root.relaxation.form.cost_at(proposal.x)
+        if not proposal.is_guess:
+            root.known = self._last = proposal.x
+            self._last_value = root.relaxation.form.cost_at(proposal.x)
         return replace(proposal, x=compact.whole_point(proposal.x))
 
     def _take_note(self, cutoff: float) -> None:
@@ -79,77 +104,100 @@ class _Master:
         if is_dearer and not self._was_misled:
             self._was_misled, self._is_rough = True, self._plan is not None
 
-    def _catch_up(self, compact: Compact, root: Root) -> None:
+    def _catch_up(self, planted: _Planted) -> None:
         """With the cone solves since the last proposal."""
-        for hint in self._program.hints[self._hints_taken :]:
-            with suppress(NumericalTrouble):
-                root.relaxation.take_hint(compact.duals_of(hint))
-        self._hints_taken = len(self._program.hints)
+        compact, root = planted.compact, planted.root
         root.integers.enforced = self._program.integral[compact.sources[root.integers.columns]]
+        if planted.cone_tree is None:
+            for hint in self._program.hints[self._hints_taken :]:
+                with suppress(NumericalTrouble):
+                    root.relaxation.take_hint(compact.duals_of(hint))
+            self._hints_taken = len(self._program.hints)
 
-    def _lacks_something(self, compact: Compact, root: Root, cutoff: float) -> bool:
+    def _is_stale(self, planted: _Planted) -> bool:
+        return planted.compact.program.blocks != self._program.blocks
+
+    def _lacks_something(self, planted: _Planted, cutoff: float) -> bool:
         """Whether the last proposal costs more than it seems, for a reason that no plane mends."""
-        is_stale = compact.program.blocks != self._program.blocks
-        if self._last is None or not (is_stale or compact.folded):
+        if self._last is None or not (self._is_stale(planted) or planted.compact.folded):
             return False
         try:
-            x = root.at(self._last, cutoff).x
+            x = planted.root.at(self._last, cutoff).x
         except (NumericalTrouble, TimeoutError):
             return False
-        if x is None or root.integers.fractional(x).any():
+        if x is None or planted.root.integers.fractional(x).any():
             return False
-        self._folding &= is_stale
+        self._folding = Folding(self._folding - (not self._is_stale(planted)))
         return True
 
-    def _plant(self, deadline: float) -> tuple[Compact, Root, Tree] | None:
-        program, self._hints_taken = self._program, 0
-        if (compact := Compact.of(program, folding=self._folding)) is None:
+    def _plant(self, deadline: float) -> _Planted | None:
+        if (compact := Compact.of(self._program, self._folding)) is None:
             return None
-        root = Root.of(compact, deadline)
-        self._catch_up(compact, root)
-        return compact, root, Tree(root, self._gap, _MOST_TREE_NODES)
+        root, self._hints_taken = Root.of(compact, deadline), 0
+        planted = _Planted(compact, root, Tree(root, self._gap, _MOST_TREE_NODES))
+        if self._is_curved:
+            planted.cone_tree = self._cone_tree(planted, _MOST_CURVED_NODES, None)
+        self._catch_up(planted)
+        return planted
+
+    def _price(self, planted: _Planted, cutoff: float) -> None:
+        root, planted.is_priced = planted.root, True
+        if cutoff - root.bound > _STRANGE_GAP * abs(root.bound):
+            with suppress(TimeoutError):
+                root.probe_starts()
+        if not root.form.is_wide and (hull := Hull.of(root)) is not None:
+            planted.cone_tree = self._cone_tree(planted, _MOST_PRICED_NODES, hull)
+
+    def _cone_tree(self, planted: _Planted, most_nodes: int, hull: Hull | None) -> ConeTree:
+        hint = self._program.lessons.get("interior")
+        start = planted.compact.start_of(hint) if hint else None
+        return ConeTree(planted.root, self._gap, most_nodes, start, hull)
+
+    def _search_cones(
+        self, planted: _Planted, tree: ConeTree, cutoff: float, deadline: float
+    ) -> Proposal:
+        compact, lessons = planted.compact, self._program.lessons
+        proposal = tree.search(cutoff, deadline)
+        if tree.relaxed is not None:
+            lessons["interior"] = compact.hint(*tree.relaxed)
+        if tree.latest is not None and proposal.x is not None:
+            lessons["plan"] = compact.hint(*tree.latest)
+        if proposal.outcome != "failed":
+            return proposal
+        planted.cone_tree = None
+        if tree.is_stuck and self._is_stale(planted):
+            self._planted = None
+        elif tree.relaxed is not None:
+            self._is_curved = False
+            duals = binding(compact.form, self._program.scale, *tree.relaxed)
+            planted.tree.take_over(duals, tree.hull)
+        return replace(proposal, outcome="finished")
 
     def _polished(self, compact: Compact, root: Root) -> Proposal | None:
-        if not (self._plan and self._is_rough) or root.relaxation.pivots < _LONG_SEARCH_PIVOTS:
+        if not (self._plan and self._is_rough) or not _is_long(root):
             return None
         (x, hint), self._is_rough = self._plan, False
         better = polish(root, compact.point_of(x), compact.duals_of(hint), self._gap, self._passes)
         self._passes += 1
         return None if better is None else Proposal("finished", better, -np.inf)
 
-    def _search(self, root: Root, tree: Tree, cutoff: float, deadline: float) -> Proposal:
-        most_pivots = _LONG_SEARCH_PIVOTS if self._is_rough else np.inf
-        first, form = tree.search(cutoff, deadline, most_pivots), root.relaxation.form
+    def _search(self, planted: _Planted, cutoff: float, deadline: float) -> Proposal:
+        root, tree = planted.root, planted.tree
+
+        def has_better_to_do() -> bool:
+            return planted.needs_prices or (self._is_rough and _is_long(root))
+
+        first = tree.search(cutoff, deadline, has_better_to_do)
         if first.outcome != "failed":
             return first
         if first.x is not None:
-            cutoff = cutoff_below(form.cost_at(first.x), self._gap)
+            cutoff = cutoff_below(root.relaxation.form.cost_at(first.x), self._gap)
         # HiGHS's probing soon finds some point, or that there is none. The tree goes on from there.
-        gap, seconds = np.inf if tree.lost else self._gap, root.relaxation.seconds_left
-        integral = np.zeros_like(form.whole)
-        integral[root.integers.columns] = root.integers.enforced
-        highs = root.relaxation.as_mixed_integer(integral)
-        second = _full_search(highs, self._program.scale.money, cutoff, gap, seconds)
+        second = full_search(root, cutoff, np.inf if tree.lost else self._gap)
         x = first.x if second.x is None else second.x
         return Proposal(second.outcome, x, max(first.bound, second.bound))
 
 
-def _full_search(
-    highs: highspy.Highs, money: float, cutoff: float, gap: float, seconds: float
-) -> Proposal:
-    limits = {"mip_rel_gap": gap, "objective_bound": cutoff / money, "time_limit": seconds}
-    for option, value in (_OPTIONS | limits).items():
-        highs.setOptionValue(option, value)
-    highs.run()
-    status, info = highs.getModelStatus(), highs.getInfo()
-    if status in (Status.kInfeasible, Status.kObjectiveBound):
-        return Proposal("finished", None, cutoff)
-    if status not in (Status.kOptimal, Status.kTimeLimit):
-        return Proposal("failed", None, -np.inf)
-    finished, value = status == Status.kOptimal, money * info.objective_function_value
-    found = info.primal_solution_status == highspy.kSolutionStatusFeasible and value < cutoff
-    bound = value if finished else -np.inf
-    if info.mip_node_count >= 0:  # it had whole columns
-        bound = money * info.mip_dual_bound
-    x = np.array(highs.getSolution().col_value) if found else None
-    return Proposal("finished" if finished else "time_limit", x, min(bound, cutoff))
+def _is_long(root: Root) -> bool:
+    most = max(_LONG_SEARCH_PIVOTS, _LONG_SEARCH_PIVOTS_PER_COLUMN * root.relaxation.width)
+    return root.relaxation.pivots >= most

@@ -81,21 +81,18 @@ class Relaxation:
     def seconds_left(self) -> float:
         return max(self.deadline - time.monotonic(), 0.0)
 
-    def add_weights(self, count: int) -> np.ndarray:
+    def add_weights(self, count: int) -> None:
         """New columns between 0 and 1. Bases taken before this no longer fit."""
         zeros, ones = np.zeros(count), np.ones(count)
         self.form = self.form.widened(ones, np.full(count, -1))
         self.box = np.append(self.box[0], zeros), np.append(self.box[1], ones)
         self._highs.addVars(count, zeros, ones)
-        return np.arange(self.width - count, self.width)
 
-    def add_cuts(self, cuts: Rows, *, equal: bool = False) -> np.ndarray:
-        """Returns their places in the pool."""
+    def add_cuts(self, cuts: Rows, *, equal: bool = False) -> None:
         places = self._pooled(cuts)
         if equal:
             self._floor[places] = cuts.bound
         self._load(places)
-        return places
 
     def set_objective(self, objective: np.ndarray) -> None:
         columns = np.arange(len(objective), dtype=np.int32)
@@ -186,16 +183,11 @@ class Relaxation:
 
     def duals(self) -> np.ndarray:
         """Of the last solve, for the rows of the form. Those of the planes go to their cones."""
-        pooled, of_cones = self.duals_at(slice(None)), np.zeros(len(self.form.cones.rows))
+        pooled, of_cones = np.zeros(len(self._pool)), np.zeros(len(self.form.cones.rows))
+        pooled[self._loaded] = -self.scale.money * np.array(self._highs.getSolution().row_dual)
         for places, sums in self._planes:
             of_cones += pooled[places] @ sums
         return np.append(pooled[: self.form.linear], of_cones)
-
-    def duals_at(self, places: np.ndarray | slice) -> np.ndarray:
-        """Of the last solve, for rows of the pool."""
-        pooled = np.zeros(len(self._pool))
-        pooled[self._loaded] = -self.scale.money * np.array(self._highs.getSolution().row_dual)
-        return pooled[places]
 
     def reduced_costs(self) -> np.ndarray:
         return self.scale.money * np.array(self._highs.getSolution().col_dual)

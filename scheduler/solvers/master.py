@@ -9,6 +9,7 @@ import numpy as np
 from scheduler.program import Program
 
 _COST_NOISE = 1e-5
+_USUAL_GAP = 0.02
 
 Ending = Literal["finished", "time_limit", "failed"]
 
@@ -40,3 +41,8 @@ def relative_gap(objective: float, bound: float) -> float:
 def cutoff_below(objective: float, gap: float) -> float:
     """If nothing costs less than this, the objective is within the gap, with a little to spare."""
     return objective - 0.98 * max(gap * max(abs(objective), 1.0), _COST_NOISE)
+
+
+def gap_above(bound: float, cutoff: float) -> float:
+    """What is left to prove, or a usual amount while no good plan is known."""
+    return min(cutoff - bound, _USUAL_GAP * abs(bound))

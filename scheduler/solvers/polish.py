@@ -62,18 +62,5 @@ def _with_the_rest_held(form: Form, free: np.ndarray, x: np.ndarray) -> tuple[Fo
     cone_of_row = np.arange(len(cones.sizes)).repeat(cones.sizes)
     is_open = np.bincount(cone_of_row, moves[form.linear :], len(cones.sizes)) > 0
     moves[form.linear :] = is_open[cone_of_row]
-    rows = np.flatnonzero(moves)
-    part = Form(
-        objective=form.objective[free],
-        offset=form.cost_at(x * ~free),
-        lower=form.lower[free],
-        upper=form.upper[free],
-        whole=form.whole[free],
-        periods=form.periods[free],
-        rows=Rows(inside[rows], form.rows.room(x * ~free)[rows]),
-        family=form.family[rows],
-        equalities=int(moves[: form.equalities].sum()),
-        linear=int(moves[: form.linear].sum()),
-        cone_sizes=cones.sizes[is_open],
-    )
-    return part, rows
+    part = form.of_columns(np.flatnonzero(free), Rows(inside, form.rows.room(x * ~free)))
+    return replace(part.of_rows(moves), offset=form.cost_at(x * ~free)), np.flatnonzero(moves)

@@ -1,19 +1,20 @@
 """Raises the bound before any branching, in all the periods at once."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from scheduler.form import Form
 from scheduler.program import RANKS
 from scheduler.solvers.compact import Compact
 from scheduler.solvers.integers import WHOLE, Bounds, Integers
 from scheduler.solvers.linear import Relaxation, Vertex
+from scheduler.solvers.master import gap_above
 from scheduler.solvers.probing import probe
 
 _MOST_GOMORY_ROUNDS = 10
 _LEAST_GAIN = 0.05
 """Of the gap, for a round of Gomory's cuts to be followed by another."""
-_WIDE_GAP = 0.02
 _MANY_OPEN_PERIODS = 16
 
 
@@ -27,6 +28,10 @@ class Root:
     """The latest plan, though it need not be whole."""
     is_part: bool = False
     """Of a window, which is searched for a plan and not for a bound."""
+    bound: float = field(init=False, default=-np.inf)
+    open_periods: int = field(init=False, default=0)
+    """What `solve` has reached, and in how many periods it has left fractions."""
+    _learnt: set[str] = field(init=False, default_factory=set)
     _asked: np.ndarray = field(init=False)
     _was_hinted: bool = field(init=False, default=False)
 
@@ -64,8 +69,28 @@ class Root:
             vertex = relaxation.refine(relaxation.solve(), least_gain)
             duals = relaxation.duals() if vertex.value < np.inf else duals
         if duals is not None:
-            self.lessons["relaxation"] = duals
-        return self._cut_fractions(vertex)
+            self._learn("relaxation", duals)
+        vertex = self._cut_fractions(vertex)
+        if vertex.x is not None:
+            periods = self.integers.periods[self.integers.fractional(vertex.x)]
+            self.bound, self.open_periods = vertex.value, len(np.unique(periods))
+        return vertex
+
+    @property
+    def form(self) -> Form:
+        """With what probing has shown."""
+        form, (lower, upper) = self.relaxation.form, self.relaxation.box
+        lower, upper = np.where(form.whole, [lower, upper], [form.lower, form.upper])
+        return replace(form, lower=lower, upper=upper)
+
+    def new_lessons(self) -> dict[str, np.ndarray]:
+        """Since they were last asked for."""
+        names, self._learnt = self._learnt, set()
+        return {name: self.lessons[name] for name in sorted(names)}
+
+    def _learn(self, name: str, duals: np.ndarray) -> None:
+        self.lessons[name] = duals
+        self._learnt.add(name)
 
     def solve_again(self, least_gain: float) -> Vertex:
         self.relaxation.restrict(self.integers.columns, *self.bounds)
@@ -79,10 +104,6 @@ class Root:
         self.relaxation.restrict(integers.columns, *bounds)
         self.relaxation.cutoff = cutoff
         return self.relaxation.solve()
-
-    def gap_above(self, bound: float) -> float:
-        """What is left to prove, or a usual amount while no good plan is known."""
-        return min(self.relaxation.cutoff - bound, _WIDE_GAP * abs(bound))
 
     def probe(self, x: np.ndarray) -> bool:
         """Asks about the periods in which x runs more diesels than it is known to need."""
@@ -100,7 +121,7 @@ class Root:
         found = probe(self.relaxation, integers.columns[asked], most[asked], hint)
         if found is None:
             return False
-        self.lessons["probe"] = found.duals + (0 if is_first else self.lessons.get("probe", 0))
+        self._learn("probe", found.duals + (0 if is_first else self.lessons.get("probe", 0)))
         raised = lower.copy()
         raised[asked] = found.least.clip(lower[asked], upper[asked])
         self._narrow(raised, upper)
@@ -134,6 +155,6 @@ class Root:
                 break
             relaxation.cut_off(x)
             vertex = relaxation.solve()
-            if vertex.value - before < _LEAST_GAIN * self.gap_above(before):
+            if vertex.value - before < _LEAST_GAIN * gap_above(before, relaxation.cutoff):
                 break
         return vertex

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from scheduler.program import Hint, Program
-from scheduler.solvers.compact import Compact
+from scheduler.solvers.compact import Compact, Folding
 from scheduler.solvers.cone import (
     Committed,
     ConeSolution,
@@ -59,7 +59,8 @@ class Search:
     def outline(self) -> tuple[ConeOutcome, np.ndarray]:
         """About where the continuous relaxation's optimum lies. Its duals start the search."""
         program = self.program
-        if (compact := Compact.of(program, folding=True)) is None:
+        folding = Folding.NEAR_ALL if program.is_wide else Folding.LIKE_DIESELS
+        if (compact := Compact.of(program, folding)) is None:
             return "infeasible", np.zeros(program.width)
         answer = draft_form(compact.form, program.scale, self.deadline)
         if answer.outcome == "solved":

@@ -6,6 +6,7 @@ at its root.
 """
 
 import heapq
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from itertools import count
 from typing import Any
@@ -15,10 +16,10 @@ import numpy as np
 from scheduler.program import RANKS
 from scheduler.solvers.branching import Branching
 from scheduler.solvers.dive import dive
+from scheduler.solvers.hull import Hull
 from scheduler.solvers.integers import WHOLE, Bounds
 from scheduler.solvers.linear import NumericalTrouble, Vertex
 from scheduler.solvers.master import Ending, Proposal, cutoff_below
-from scheduler.solvers.pricing import Pricing
 from scheduler.solvers.root import Root
 
 _MOST_DEAD_ENDS = 20
@@ -51,16 +52,21 @@ class Tree:
     def __init__(self, root: Root, gap: float, most_nodes: int) -> None:
         self._root, self._relaxation, self._integers = root, root.relaxation, root.integers
         self._gap, self._least_gain = gap, _STALL * min(gap, _WIDE_GAP)
-        self._nodes, self._most_nodes, self._dead_ends = 0, most_nodes, 0
+        self.nodes, self._most_nodes, self._dead_ends = 0, most_nodes, 0
         self._next_dive = _FIRST_DIVE
-        self._pricing: Pricing | None = None
+        self._handed: tuple[np.ndarray, Hull | None] | None = None
         self._order = count(0, -1)
         self._open = [_Node(-np.inf, 0, root.bounds)]
         self._branching = Branching(self._integers)
 
-    def search(self, cutoff: float, deadline: float, most_pivots: float = np.inf) -> Proposal:
-        """Plunges from the lowest open node, and stops soon after it has found a point, or
-        once the relaxation has made `most_pivots` in all.
+    def take_over(self, duals: np.ndarray, hull: Hull | None) -> None:
+        """From a search on the cones, whose root had these duals and cuts."""
+        self._handed = duals, hull
+
+    def search(
+        self, cutoff: float, deadline: float, is_to_pause: Callable[[], bool] = lambda: False
+    ) -> Proposal:
+        """Plunges from the lowest open node, and stops soon after it has found a point.
 
         It has `failed` if it is out of nodes, or lost.
         """
@@ -71,24 +77,22 @@ class Tree:
         outcome: Ending = "finished"
         node = None
         try:
-            if not self._nodes:
+            if self._handed is not None:
+                (duals, hull), self._handed = self._handed, None
+                self._relaxation.take_hint(duals)
+                if hull is not None and len(hull.cuts):
+                    self._take_cuts(hull)
+            if not self.nodes:
                 self._visit_root()
             while (node := node or self._next_open()) and self._may_go_on:
-                if self._nodes >= self._stop_at or self._relaxation.pivots >= most_pivots:
+                if self.nodes >= self._stop_at or is_to_pause():
                     break
-                if self._pricing and self._nodes >= self._pricing.due_at:
-                    if self._best is not None and cutoff == np.inf:
-                        break  # the first plan may move the tangents, and the prices with them
-                    heapq.heappush(self._open, node)
-                    node = None
-                    self._price_choices(self._pricing)
-                else:
-                    self._nodes += 1
-                    node = self._visit(node)
+                self.nodes += 1
+                node = self._visit(node)
         except TimeoutError:
             outcome = "time_limit"
         except NumericalTrouble:
-            self._nodes, outcome = self._most_nodes, "failed"
+            self.nodes, outcome = self._most_nodes, "failed"
         if node:
             heapq.heappush(self._open, node)
             outcome = "failed" if outcome == "finished" and not self._may_go_on else outcome
@@ -101,11 +105,11 @@ class Tree:
 
     @property
     def _may_go_on(self) -> bool:
-        return self._nodes < self._most_nodes and not self.lost
+        return self.nodes < self._most_nodes and not self.lost
 
     def _visit_root(self) -> None:
         vertex = self._root.solve(self._least_gain)
-        self._nodes, self._open = 1, [_Node(vertex.value, 0, self._root.bounds)]
+        self.nodes, self._open = 1, [_Node(vertex.value, 0, self._root.bounds)]
         if vertex.x is None:
             return
         self._relaxation.unload_slack_rows()
@@ -113,7 +117,6 @@ class Tree:
         if self._root.is_part:
             self._dive(self._root.bounds, vertex)
             return
-        self._pricing = Pricing(self._root, vertex)
         if self._relaxation.cutoff < np.inf:
             return
         if RANKS["total"] in self._integers.rank[self._integers.fractional(vertex.x)]:
@@ -121,14 +124,12 @@ class Tree:
         else:
             self._dive(self._root.bounds, vertex)
 
-    def _price_choices(self, pricing: Pricing) -> None:
+    def _take_cuts(self, hull: Hull) -> None:
         self._open = [replace(node, basis=None, move=None) for node in self._open]
-        try:
-            vertex = pricing.cut(self._nodes, self._least_gain)
-        except NumericalTrouble:
-            return
-        if vertex is None:
-            return
+        self._relaxation.add_weights(hull.weights)
+        self._relaxation.add_cuts(hull.mixtures, equal=True)
+        self._relaxation.add_cuts(hull.cuts)
+        vertex = self._root.solve_again(self._least_gain)
         lower, upper = self._root.bounds
         narrowed = (
             (node, (np.maximum(node.bounds[0], lower), np.minimum(node.bounds[1], upper)))
@@ -144,7 +145,7 @@ class Tree:
         self._relaxation.unload_slack_rows()
         self._dive(self._root.bounds, vertex)
         if self._best is not None:
-            self._stop_at = self._nodes
+            self._stop_at = self.nodes
 
     def _next_open(self) -> _Node | None:
         if not self._open or self._open[0].bound >= self._relaxation.cutoff:
@@ -185,7 +186,7 @@ class Tree:
         if vertex.x is not None:
             self._best, self._relaxation.cutoff = vertex.x, cutoff_below(vertex.value, self._gap)
             patience = _PATIENCE if self._firm_cutoff < np.inf else _FIRST_PATIENCE
-            self._stop_at = self._nodes + patience
+            self._stop_at = self.nodes + patience
 
     def _learn(self, node: _Node, value: float) -> None:
         reached = min(value, self._relaxation.cutoff)
@@ -195,7 +196,7 @@ class Tree:
     def _branch(self, node: _Node, vertex: Vertex) -> _Node | None:
         assert vertex.x is not None
         values, basis = vertex.x[self._integers.columns], self._relaxation.basis()
-        column, area = self._branching.choose(vertex.x, self._nodes)
+        column, area = self._branching.choose(vertex.x, self.nodes)
         lower, upper = self._tightened(node.bounds, vertex.value, values)
         sides = self._integers.sides((lower, upper), column, values[column])
         children = [
@@ -203,14 +204,14 @@ class Tree:
             for side in ((0, 1) if values[column] % 1 > 0.5 else (1, 0))
             if (bounds := sides[side]) is not None
         ]
-        dives = self._nodes >= self._next_dive and (
-            node.bound <= self._open_bound or self._nodes == _COLD_DIVE
+        dives = self.nodes >= self._next_dive and (
+            node.bound <= self._open_bound or self.nodes == _COLD_DIVE
         )
         nearer = children.pop() if children and not dives else None
         for child in children:
             heapq.heappush(self._open, child)
         if dives:
-            self._next_dive = max(2 * self._nodes, _FIRST_DIVE)
+            self._next_dive = max(2 * self.nodes, _FIRST_DIVE)
             self._dive((lower, upper), vertex)
         else:
             self._relaxation.cut_off(vertex.x)

@@ -12,7 +12,7 @@ from scheduler.program import Column, Program
 from scheduler.solvers import highs, pricing
 from scheduler.solvers.branching import Branching
 from scheduler.solvers.choices import Choices
-from scheduler.solvers.compact import Compact
+from scheduler.solvers.compact import Compact, Folding
 from scheduler.solvers.cone import solve_cone
 from scheduler.solvers.hull import Hull
 from scheduler.solvers.polish import polish
@@ -46,7 +46,7 @@ def site_plan(seed, overrides=None):
 
 
 def root_of(program):
-    compact = Compact.of(program, folding=True)
+    compact = Compact.of(program, Folding.LIKE_DIESELS)
     return compact, Root.of(compact, np.inf)
 
 
@@ -190,9 +190,9 @@ def test_like_diesels_that_start_under_load_can_be_searched_as_one(monkeypatch):
     """Counted together, a unit that is still loading once lent the others room it did not have."""
     folded, of = [], Compact.of
 
-    def spy(program, *, folding):
+    def spy(program, folding):
         folded.append(folding)
-        return of(program, folding=folding)
+        return of(program, folding)
 
     monkeypatch.setattr(Compact, "of", spy)
     assert site_plan(172).solve.status == "optimal"

@@ -14,7 +14,7 @@ from scheduler.inputs import initial_state
 from scheduler.model.commitment import share_out
 from scheduler.program import Column, Program
 from scheduler.solvers import find_master, highs
-from scheduler.solvers.compact import Compact
+from scheduler.solvers.compact import Compact, Folding
 from scheduler.solvers.cone import solve_cone
 from scheduler.solvers.gomory import gomory_cuts
 from scheduler.solvers.master import relative_gap
@@ -126,7 +126,7 @@ def test_like_diesels_are_folded_whatever_their_state():
     fleet.append(unit | {"name": "other", "inertia_s": 4.0})
     window = first_window(small(hours=3, diesel=fleet, battery=[BATTERY]))
     on = window.program.columns_of(window.model.variables["diesel.on"])
-    classes = Compact.of(window.program, folding=True).folded.classes[on]
+    classes = Compact.of(window.program, Folding.LIKE_DIESELS).folded.classes[on]
     assert (classes[:, :3] == classes[:, :1]).all()
     assert len(np.unique(classes)) == 2 * 3
 
