@@ -37,7 +37,7 @@ class Branching:
             np.stack([np.bincount(self._rank, side) for side in each])[:, rank]
             for each in (self._gains, self._trials)
         )
-        area = areas(self._integers, x[self._integers.columns], eligible)
+        area = _areas(self._integers, x[self._integers.columns], eligible)
         typical = gains / trials.clip(1)
         gain = (self._gains[:, eligible] + typical) / (self._trials[:, eligible] + 1) * area
         score = (gain + 0.1 * gain.sum(axis=0) + 1e-6 * area).prod(axis=0) * _RANK_WEIGHT**rank
@@ -50,7 +50,13 @@ class Branching:
         return int(eligible[best]), area[:, best]
 
 
-def areas(integers: Integers, values: np.ndarray, columns: np.ndarray) -> np.ndarray:
+def widest_first(integers: Integers, values: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """These fractional columns, from the one whose branches move the most area."""
+    area = _areas(integers, values, columns)
+    return columns[(-(area + 0.1 * area.sum(axis=0)).prod(axis=0)).argsort()]
+
+
+def _areas(integers: Integers, values: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """[down or up, column]: from it to the nearer end of its stretch."""
     tracks, periods = integers.tracks, integers.periods.clip(0)
     grid = np.full((tracks.max() + 1, periods.max() + 1), np.nan)

@@ -8,7 +8,7 @@ import numpy as np
 
 from scheduler.form import Start
 from scheduler.program import RANKS
-from scheduler.solvers.branching import areas
+from scheduler.solvers.branching import widest_first
 from scheduler.solvers.hull import Hull
 from scheduler.solvers.integers import Bounds
 from scheduler.solvers.interior import Interior
@@ -148,8 +148,7 @@ class ConeTree:
             eligible = np.flatnonzero(off > np.clip(off.max(initial=0) / 2, _WHOLE, _NEARLY_WHOLE))
         if not len(eligible):
             return None
-        area = areas(integers, values, eligible)
-        likely = eligible[(-(area + 0.1 * area.sum(axis=0)).prod(axis=0)).argsort()[:_CANDIDATES]]
+        likely = widest_first(integers, values, eligible)[:_CANDIDATES]
         leeway = self._interior.leeway(integers.columns[likely])
         return int(likely[(off[likely] * (1 - off[likely]) / leeway).argmax()])
 

@@ -8,20 +8,23 @@ at its root.
 import heapq
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from itertools import count
+from itertools import count, cycle
 from typing import Any
 
 import numpy as np
 
 from scheduler.program import RANKS
 from scheduler.solvers.branching import Branching
-from scheduler.solvers.dive import dive
+from scheduler.solvers.dive import Dive, Manner
 from scheduler.solvers.hull import Hull
 from scheduler.solvers.integers import WHOLE, Bounds
 from scheduler.solvers.linear import NumericalTrouble, Vertex
 from scheduler.solvers.master import Ending, Proposal, cutoff_below
 from scheduler.solvers.root import Root
 
+_MANNERS: tuple[Manner, ...] = ("bold", "starts first", "careful")
+_MANNERS_IF_WIDE: tuple[Manner, ...] = ("starts first", "bold", "careful")
+"""With dozens of diesels the relaxation is close, and a bold dive would lose more than the gap."""
 _MOST_DEAD_ENDS = 20
 _FIRST_DIVE = 30
 _COLD_DIVE = 4
@@ -55,6 +58,7 @@ class Tree:
         self.nodes, self._most_nodes, self._dead_ends = 0, most_nodes, 0
         self._next_dive = _FIRST_DIVE
         self._handed: tuple[np.ndarray, Hull | None] | None = None
+        self._manners = cycle(_MANNERS_IF_WIDE if root.relaxation.form.is_wide else _MANNERS)
         self._order = count(0, -1)
         self._open = [_Node(-np.inf, 0, root.bounds)]
         self._branching = Branching(self._integers)
@@ -178,7 +182,11 @@ class Tree:
         if self._best is None and not self._root.is_part:
             relaxation.cutoff += self._gap * abs(cutoff)
         try:
-            self._keep(dive(relaxation, self._integers, bounds, vertex, self._least_gain))
+            for _ in range(2 if cutoff == np.inf else 1):
+                dive = Dive(relaxation, self._integers, next(self._manners))
+                if (bottom := dive.bottom(bounds, vertex, self._least_gain)).x is not None:
+                    self._keep(bottom)
+                    break
         finally:
             relaxation.cutoff = min(cutoff, relaxation.cutoff)
 
