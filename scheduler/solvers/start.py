@@ -15,7 +15,9 @@ def filled_in(form: Form, x: np.ndarray) -> np.ndarray:
         return x
     entries = form.rows.matrix[:, np.flatnonzero(is_new)].tocoo()
     row, column, weight = entries.row, np.flatnonzero(is_new)[entries.col], entries.data
-    heads, defines = form.linear + form.cones.starts, row < form.equalities
+    heads, newest = form.linear + form.cones.starts, np.zeros(len(form.rows), dtype=int)
+    np.maximum.at(newest, row, column)
+    defines = (row < form.equalities) & (column == newest[row])
     raises = (weight < 0) & ~np.isin(column, column[defines])
     for _ in range(_PASSES):
         room = form.rows.room(x)

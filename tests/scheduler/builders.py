@@ -71,6 +71,15 @@ def searched(program, solver):
     return search.close_gap(None, -np.inf, 1e-4)
 
 
+def assert_same_optimum(ours, theirs):
+    assert ours.ending == theirs.ending == "finished"
+    assert (ours.solution is None) == (theirs.solution is None)
+    if ours.solution is not None:
+        blur = 1e-5 * max(abs(theirs.solution.objective), 1)
+        assert ours.bound <= theirs.solution.objective + blur
+        assert theirs.bound <= ours.solution.objective + blur
+
+
 def random_microgrid(seed, hours=2, **overrides):
     """From a 30 kW street to a 10 MW town, with any mix of devices."""
     rng = np.random.default_rng(seed)

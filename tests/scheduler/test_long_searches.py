@@ -9,18 +9,19 @@ import pytest
 from benchmarks.sites import first_state, plausible_site
 from scheduler import Scheduler, algebra
 from scheduler.program import Column, Program
-from scheduler.solvers import highs, pricing
+from scheduler.solvers import highs
 from scheduler.solvers.branching import Branching
-from scheduler.solvers.choices import Choices
 from scheduler.solvers.compact import Compact, Folding
 from scheduler.solvers.cone import solve_cone
+from scheduler.solvers.dive import Dive
 from scheduler.solvers.hull import Hull
+from scheduler.solvers.interior import Interior
 from scheduler.solvers.polish import polish
 from scheduler.solvers.presolve import with_dropped_rows
 from scheduler.solvers.root import Root
 from scheduler.solvers.search import Search
 from sim.weather.provider import make_weather
-from tests.scheduler.builders import first_window, searched
+from tests.scheduler.builders import assert_same_optimum, first_window, searched
 
 QUARTERS = {"time.step_minutes": 15, "time.horizon_hours": 1.5}
 
@@ -50,17 +51,20 @@ def root_of(program):
     return compact, Root.of(compact, np.inf)
 
 
-def hull_of(root):
-    return Hull(root.relaxation, root.integers, Choices.of(root.integers, root.bounds))
+def relaxed(form, scale, start=None):
+    answer = Interior(form, scale).solve(start, 1e-6)
+    assert answer.outcome == "solved"
+    return answer
 
 
 def test_the_hull_charges_each_period_its_cheaper_whole_choice():
     """By hand: in each three, fractions cost 4 + 0.5 + 7, and whole choices 10 + 5 + 10."""
     _, root = root_of(standby_program([0.4, 0.05, 0.7] * 10))
-    hull, vertex = hull_of(root), root.solve_again(0)
-    assert vertex.value == pytest.approx(115)
-    hull.cut(vertex.x)
-    assert root.solve_again(0).value == pytest.approx(250)
+    hull, scale = Hull.of(root), root.relaxation.scale
+    before = relaxed(hull.form, scale)
+    assert before.bound == pytest.approx(115, rel=1e-4)
+    start = hull.cut(before.x, before.duals, np.inf)
+    assert relaxed(hull.form, scale, start).bound == pytest.approx(250, rel=1e-4)
 
 
 @pytest.mark.parametrize("seed", [33, 48, 64, 133, 148, 190])
@@ -69,19 +73,23 @@ def test_the_hull_spares_every_plan(seed):
     scenario, rng = plausible_site(seed, QUARTERS), np.random.default_rng(seed)
     window = first_window(scenario, first_state(scenario), period=70)
     program, (compact, root) = window.program, root_of(window.program)
-    first = root.solve(1e-4)
-    hull, on = hull_of(root), program.columns_of(window.model.variables["diesel.on"])
-    hull.cut(root.solve_again(1e-4).x)
-    assert root.solve_again(1e-4).value >= first.value - 1e-6 * abs(first.value)
-    plans = 0
+    root.solve(1e-4)
+    hull, on = Hull.of(root), program.columns_of(window.model.variables["diesel.on"])
+    first = relaxed(hull.form, program.scale)
+    start = hull.cut(first.x, first.duals, np.inf)
+    assert relaxed(hull.form, program.scale, start).bound >= first.bound - 1e-4 * abs(first.bound)
+    plans, whole = 0, root.integers.columns[root.integers.enforced & (root.integers.rank == 0)]
     for _ in range(12):
         x = np.zeros(program.width)
         x[on] = np.arange(len(on))[:, None] >= rng.choice([0, 0, 0, 2, 99], on.shape[1])
         if (plan := solve_cone(program, x, np.inf)).outcome == "solved":
             plans += 1
-            vertex = root.at(compact.point_of(plan.x), np.inf)
-            assert vertex.value <= plan.objective + 1e-6 * abs(plan.objective)
-            hull.cut(vertex.x)
+            solver, held = Interior(hull.form, program.scale), compact.point_of(plan.x)[whole]
+            solver.restrict(whole, held.round(), held.round())
+            answer = solver.solve(None, 1e-5)
+            assert answer.outcome == "solved"
+            assert answer.bound <= plan.objective + 1e-6 * abs(plan.objective)
+            hull.cut(answer.x, answer.duals, np.inf)
     assert plans
 
 
@@ -91,17 +99,25 @@ def test_the_hull_spares_every_plan(seed):
 def test_a_search_that_prices_and_polishes_at_once_agrees_with_scip(monkeypatch, seed):
     cuts = mock.create_autospec(Hull.cut, side_effect=Hull.cut)
     monkeypatch.setattr(Hull, "cut", cuts)
-    monkeypatch.setattr(pricing, "_LATE_NODES", 1)
+    monkeypatch.setattr(highs, "_LATE_NODES", 1)
+    monkeypatch.setattr(highs, "_LONG_SEARCH_PIVOTS_PER_COLUMN", 0)
     monkeypatch.setattr(highs, "_LONG_SEARCH_PIVOTS", 1)
     scenario = plausible_site(seed, QUARTERS)
-    ours, theirs = (
-        searched(first_window(scenario, first_state(scenario), period=70).program, solver)
-        for solver in ("highs", "scip")
-    )
-    blur = 1e-5 * abs(theirs.solution.objective)
-    assert ours.ending == "finished" and cuts.called
-    assert ours.bound <= theirs.solution.objective + blur
-    assert theirs.bound <= ours.solution.objective + blur
+    state = first_state(scenario)
+    theirs = searched(first_window(scenario, state, period=70).program, "scip")
+    for cone_nodes in (1, 40):
+        monkeypatch.setattr(highs, "_MOST_PRICED_NODES", cone_nodes)
+        ours = searched(first_window(scenario, state, period=70).program, "highs")
+        assert_same_optimum(ours, theirs)
+    assert cuts.called
+
+
+@pytest.mark.parametrize(("manner", "cost"), [("bold", 30), ("starts first", 25), ("careful", 25)])
+def test_only_a_careful_dive_weighs_each_period(manner, cost):
+    """By hand: the diesel costs 10 in any period, and going without it 26, 20 and 5."""
+    _, root = root_of(standby_program([0.26, 0.2, 0.05]))
+    dive = Dive(root.relaxation, root.integers, manner)
+    assert dive.bottom(root.bounds, root.solve_again(0), 0).value == pytest.approx(cost)
 
 
 def test_polishing_stops_the_diesel_where_it_is_not_worth_running():
@@ -200,6 +216,6 @@ def test_like_diesels_that_start_under_load_can_be_searched_as_one(monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [23, 25, 33, 48, 64, 90, 108, 141, 148, 152, 164])
+@pytest.mark.parametrize("seed", [5, 23, 25, 33, 48, 64, 90, 108, 133, 141, 148, 152, 164])
 def test_hard_sites_are_proven(seed):
     assert -1e-5 <= site_plan(seed, {"scheduler.time_limit_s": 600}).solve.gap <= 1e-3
