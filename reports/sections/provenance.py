@@ -16,7 +16,7 @@ METHODS = {
     "gaussian": "Gaussian errors",
     "moment": "every distribution of the same mean and covariance",
 }
-SOLVERS = {"highs": "HiGHS with Clarabel", "scip": "SCIP", "gurobi": "Gurobi"}
+SOLVERS = {"highs": "the built-in search on HiGHS", "scip": "SCIP", "gurobi": "Gurobi"}
 DISTRIBUTIONS = {
     "gaussian": "Gaussian",
     "student-t": "Student-t",

@@ -32,7 +32,7 @@ class Scheduling(Table):
     fixed_loss_mw: float = 0.2
     """The constant imbalance of `security = "fixed-loss"`. Import is positive."""
     solver: Literal["highs", "scip", "gurobi"] = "highs"
-    """`highs` is outer approximation on HiGHS and Clarabel. The others are optional extras."""
+    """`highs` is the built-in search, which needs no licence. The others are optional extras."""
     gap: float = Field(0.001, ge=0, lt=1)
     """Relative gap between cost and bound at which a window counts as solved."""
     time_limit_s: Positive = 120.0

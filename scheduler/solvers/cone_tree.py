@@ -23,7 +23,7 @@ _WHOLE = 1e-3
 """An interior point never quite reaches a bound."""
 _CANDIDATES = 12
 _MOST_ROUNDS = 8
-_LEAST_GAIN = 0.3
+_LEAST_GAIN = 0.15
 """Of the gap that is left, for a round of the hull's cuts to be followed by another."""
 
 

@@ -19,7 +19,7 @@ from scheduler.solvers.integers import Integers
 from scheduler.solvers.linear import NumericalTrouble, Relaxation, Snapshot
 from scheduler.solvers.root import Root
 
-_FIRST_REFINEMENTS = 3
+_FIRST_REFINEMENTS = 2
 _LATER_REFINEMENTS = 1
 """Rounds of planes for each choice, which keeps them for the next prices."""
 _LEAST_PRICE = 1e-7

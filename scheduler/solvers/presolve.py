@@ -2,7 +2,7 @@
 
 Most windows are full of it: a diesel that is off or must run, solar at night, a service that no
 device offers, a cone with one side left. Such columns and rows slow both solvers, and leave a cone
-program with no interior, which unsettles Clarabel.
+program with no interior, which unsettles an interior-point method.
 """
 
 from dataclasses import dataclass

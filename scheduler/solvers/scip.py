@@ -18,7 +18,7 @@ def begin(program: Program, gap: float) -> Proposer:
 def _propose(program: Program, gap: float, cutoff: float, seconds: float) -> Proposal:
     scip = pyscipopt.Model()
     scip.hideOutput()
-    # The NLP solver has corrupted the heap on this model, and Clarabel does its job here.
+    # The NLP solver has corrupted the heap on this model, and our cone solves do its job.
     scip.setParams({"nlp/disable": True, "limits/gap": gap, "limits/time": min(seconds, 1e19)})
     scip.setParam("misc/catchctrlc", False)
     columns = [

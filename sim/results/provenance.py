@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from scenarios.scenario import Scenario
 
 FORMAT = 1
-PACKAGES = ("numpy", "scipy", "pandas", "highspy", "clarabel", "simpy")
+PACKAGES = ("numpy", "scipy", "pandas", "highspy", "clarabel", "qdldl", "simpy")
 SOLVER_PACKAGES = {"scip": "pyscipopt", "gurobi": "gurobipy"}
 
 command_line: ContextVar[str | None] = ContextVar("command_line", default=None)
