@@ -19,6 +19,8 @@ _LAST_MOMENT = 0.02
 """Of the time limit. Tangents that moved in it would leave the plan with no bound."""
 _TRACE = 3e-4
 _MOST_REGRET = 3e-3
+_SMALL_EXCESS = 30.0
+"""In usual allowances. Beyond it, widening them is not worth trying."""
 
 
 def solve_window(
@@ -104,7 +106,7 @@ class _Mender:
         elif may_move:
             self.last = self._slightly_hemmed_in(found) or self._moved(found)
         else:
-            self.last = self._hemmed_in(found)
+            self.last = self._hemmed_in(found, np.inf)
         if self.last is None and last is not None:
             self.last = _settled(window, search, last.x, tangents=0)
         return self.last
@@ -112,7 +114,7 @@ class _Mender:
     def _slightly_hemmed_in(self, found: ConeSolution) -> ConeSolution | None:
         """Wider allowances keep the bound and the search, so they come first if they are cheap."""
         window, allowance = self.window, self.window.allowance
-        best = self._hemmed_in(found)
+        best = self._hemmed_in(found, _SMALL_EXCESS)
         slight = _SLIGHT * window.model.settings.scheduler.gap
         if best and cutoff_below(best.objective, slight) <= found.objective:
             return best
@@ -125,9 +127,8 @@ class _Mender:
         self.window.relinearise()
         return _settled(self.window, self.search, found.x, steady=True)
 
-    def _hemmed_in(self, found: ConeSolution) -> ConeSolution | None:
-        self.window.tighten()
-        return _settled(self.window, self.search, found.x, tangents=0)
+    def _hemmed_in(self, found: ConeSolution, most: float) -> ConeSolution | None:
+        return _settled(self.window, self.search, found.x, 0) if self.window.tighten(most) else None
 
 
 def _settled(

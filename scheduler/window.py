@@ -85,19 +85,22 @@ class Window:
         self._rewrite_feeder()
         self.program.revise()
 
-    def tighten(self) -> None:
-        """Widens the allowances by what the loaded solution lacks. The model only narrows, so a
-        bound on it remains one."""
+    def tighten(self, most: float = np.inf) -> bool:
+        """Widens the allowances by what the loaded solution lacks, unless that is over `most`
+        times their usual size. The model only narrows, so a bound on it remains one."""
         missed = self._missed_by_tangents()
         exchange_mw = missed.pop("exchange", np.zeros(1))
         share = np.max(list(missed.values()), axis=0)
         usual_mw = _EXCHANGE_ALLOWANCE * self.model.size_mw
+        if exchange_mw.max() > most * usual_mw or share.max() > most * _NETWORK_ALLOWANCE:
+            return False
         self.allowance = Allowance(
             self.allowance.error_loss_mw,
             self.allowance.exchange_mw + (exchange_mw > 0) * (1.2 * exchange_mw + usual_mw / 2),
             self.allowance.network_share + (share > 0) * (1.2 * share + _NETWORK_ALLOWANCE / 2),
         )
         self._rewrite_feeder()
+        return True
 
     def ac_excess(self) -> dict[str, np.ndarray]:
         """By how much the loaded solution passes each limit on the AC equations, per period."""

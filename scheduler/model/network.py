@@ -195,6 +195,7 @@ def limit_excess(
         "voltage_max": voltage + margin + share - network.voltage_max_pu**2 - given["voltage_max"],
         "apparent_power": (np.hypot(*sides) - extra_mva) / ratings_mva(model) - 1 + 5 * share,
     }
+    excess["apparent_power"][:, np.isinf(ratings_mva(model))] = -np.inf  # whatever the allowance
     for limit in LIMITS[:2]:
         excess[limit][:, 0] = -np.inf  # the grid sets the source's voltage
     return excess

@@ -1,7 +1,4 @@
-"""The algebra of many cones at once, in which an interior-point method treats them as numbers.
-
-The formulas are those of Vandenberghe, "The CVXOPT linear and quadratic cone program solvers".
-"""
+"""The algebra of many cones at once, in which an interior-point method treats them as numbers."""
 
 from collections.abc import Callable
 

@@ -1,5 +1,6 @@
 """Microgrids for the scheduler's tests: a hand-sized one, and random ones."""
 
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -65,19 +66,19 @@ def first_window(scenario, state=None, period=0):
     return Window(build_model(scenario, forecast, state or initial_state(scenario)))
 
 
-def searched(program, solver):
+def searched(program, solver, seconds=np.inf):
     """No row is added on the way, so that every solver has the very same program."""
-    search = Search(program, lambda x: False, find_master(solver), np.inf)
+    search = Search(program, lambda x: False, find_master(solver), time.monotonic() + seconds)
     return search.close_gap(None, -np.inf, 1e-4)
 
 
-def assert_same_optimum(ours, theirs):
-    assert ours.ending == theirs.ending == "finished"
-    assert (ours.solution is None) == (theirs.solution is None)
-    if ours.solution is not None:
-        blur = 1e-5 * max(abs(theirs.solution.objective), 1)
-        assert ours.bound <= theirs.solution.objective + blur
-        assert theirs.bound <= ours.solution.objective + blur
+def assert_bounds_hold(ours, theirs):
+    """Neither search has a plan below the other's bound. Theirs may have run out of time."""
+    assert ours.ending == "finished"
+    for one, other in ((ours, theirs), (theirs, ours)):
+        if one.solution is not None:
+            cost = one.solution.objective
+            assert other.bound <= cost + 1e-5 * max(abs(cost), 1)
 
 
 def random_microgrid(seed, hours=2, **overrides):

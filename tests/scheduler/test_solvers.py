@@ -16,7 +16,15 @@ from scheduler.solvers import highs, tree
 from scheduler.solvers.cone import solve_cone
 from scheduler.window import Window
 from sim.weather.provider import make_weather
-from tests.scheduler.builders import BATTERY, DIESEL, WIND, first_plan, random_microgrid, small
+from tests.scheduler.builders import (
+    BATTERY,
+    DIESEL,
+    WIND,
+    first_plan,
+    first_window,
+    random_microgrid,
+    small,
+)
 from tests.sim.plant.builders import chain
 
 PAPER = {"scheduler.formulation": "paper"}
@@ -194,3 +202,12 @@ def test_a_final_energy_out_of_reach_is_no_shortfall():
     plan = first_plan(small(battery=[BATTERY]), battery_mwh=np.array([0.1]))
     assert plan.guaranteed.all()
     assert plan.battery_mwh[0] == pytest.approx([0.1 + 0.3 * 0.95], abs=2e-3)
+
+
+def test_a_line_with_no_rating_gets_no_limit_however_wide_the_allowance():
+    window = first_window(small())
+    x = solve_cone(window.program, np.ones(window.program.width), 10).x
+    window.allowance = replace(window.allowance, network_share=np.full(1, 0.25))
+    window.add_violated_rows(x)
+    assert not window.watched["apparent_power"]
+    assert np.isfinite(window.program.rows().bound).all()
