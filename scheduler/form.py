@@ -127,10 +127,14 @@ class Form:
     def is_wide(self) -> bool:
         return is_wide(self.periods)
 
+    def groups(self) -> np.ndarray:
+        """For each row, itself if it is linear, and otherwise the head of its cone."""
+        heads = self.linear + self.cones.starts
+        return np.append(np.arange(self.linear), heads.repeat(self.cone_sizes))
+
     def linking(self) -> np.ndarray:
         """Which rows hold columns of several periods, or belong to a cone that does."""
-        matrix, heads = self.rows.matrix, self.linear + self.cones.starts
-        group = np.append(np.arange(self.linear), heads.repeat(self.cone_sizes))
+        matrix, group = self.rows.matrix, self.groups()
         owner, periods = group.repeat(np.diff(matrix.indptr)), self.periods[matrix.indices]
         latest = np.zeros(len(group), dtype=int)
         np.maximum.at(latest, owner, periods)

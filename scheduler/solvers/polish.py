@@ -57,10 +57,7 @@ def _search(near: Relaxation, integers: Integers, x: np.ndarray, gap: float) -> 
 
 def _with_the_rest_held(form: Form, free: np.ndarray, x: np.ndarray) -> tuple[Form, np.ndarray]:
     """The program in the free columns, and where its rows came from."""
-    cones, inside = form.cones, form.rows.matrix[:, np.flatnonzero(free)]
-    moves = np.diff(inside.indptr) > 0
-    cone_of_row = np.arange(len(cones.sizes)).repeat(cones.sizes)
-    is_open = np.bincount(cone_of_row, moves[form.linear :], len(cones.sizes)) > 0
-    moves[form.linear :] = is_open[cone_of_row]
+    inside, group = form.rows.matrix[:, np.flatnonzero(free)], form.groups()
+    moves = np.bincount(group, np.diff(inside.indptr), len(group))[group] > 0
     part = form.of_columns(np.flatnonzero(free), Rows(inside, form.rows.room(x * ~free)))
     return replace(part.of_rows(moves), offset=form.cost_at(x * ~free)), np.flatnonzero(moves)

@@ -105,9 +105,7 @@ def _weighted(form: Form, sizes: np.ndarray, least: float) -> tuple[np.ndarray, 
     """The weight of each row, which is the same throughout a cone, and the rows so weighted."""
     matrix, counts = form.rows.matrix, np.diff(form.rows.matrix.indptr)
     terms, largest = matrix.data * sizes[matrix.indices], np.full(len(counts), least)
-    group = np.append(
-        np.arange(form.linear), (form.linear + form.cones.starts).repeat(form.cone_sizes)
-    )
+    group = form.groups()
     np.maximum.at(largest, group.repeat(counts), np.abs(terms))
     weights = 1 / largest[group]
     entries = terms * weights.repeat(counts), matrix.indices, matrix.indptr
