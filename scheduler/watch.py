@@ -1,5 +1,6 @@
 """The limits on an islanding's first step, brought into a window only where it needs them."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
@@ -64,11 +65,11 @@ class FirstStepWatch:
         return Steps(frozenset(np.flatnonzero(near).tolist()))
 
     def add(self, feeder: LinearFeeder, steps: Steps) -> None:
-        self._write(feeder, steps, {case[:2] for case in self.steps.cases})
+        self._write(feeder, steps, self.steps.cases)
         self.steps = Steps(self.steps.periods | steps.periods, self.steps.cases + steps.cases)
 
     def write_again(self, feeder: LinearFeeder) -> None:
-        self._write(feeder, self.steps, set())
+        self._write(feeder, self.steps, ())
 
     def binding(self, feeder: LinearFeeder) -> Steps:
         """Those that the loaded solution comes near."""
@@ -81,14 +82,13 @@ class FirstStepWatch:
             tuple(c for c in self.steps.cases if near[c.period] and c.on == tuple(on[c.period])),
         )
 
-    def _write(
-        self, feeder: LinearFeeder, steps: Steps, written: set[tuple[int, tuple[bool, ...]]]
-    ) -> None:
-        """`written` holds the periods and commitments that have cases already."""
+    def _write(self, feeder: LinearFeeder, steps: Steps, written: tuple[Case, ...]) -> None:
         if steps.periods:
             add_first_step_limits(self._model, np.array(sorted(steps.periods)))
-        for case in steps.cases:
+        tried: dict[int, set[tuple[int, ...]]] = defaultdict(set)
+        for number, case in enumerate(written + steps.cases):
             assert self.opening is not None
-            written.add(case[:2])
-            last = sum(period == case.period for period, _ in written) > _MOST_COMMITMENTS
-            self.opening.add_case(case, feeder, for_any_commitment=last)
+            tried[case.period].add(self.opening.counts(case.on))
+            if number >= len(written):
+                last = len(tried[case.period]) > _MOST_COMMITMENTS
+                self.opening.add_case(case, feeder, for_any_commitment=last)

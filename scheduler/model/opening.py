@@ -8,7 +8,8 @@ sensitivities change with the commitment, so rows are written only for the cases
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import product
+from itertools import combinations, product
+from math import comb, prod
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,7 @@ _VOLTAGE_ALLOWANCE = 0.01
 """Of a squared voltage, for the same."""
 _TYPICAL_ROOM = 0.05
 _NEAR_RATING = 0.8
+_MOST_LIKE_COMMITMENTS = 6
 _WAYS = list(product(DIRECTIONS, DIRECTIONS))
 
 
@@ -83,6 +85,8 @@ class Opening:
         allowed, allowance = model.settings.islanding, _VOLTAGE_ALLOWANCE * has_feeder(model)
         self._lowest = allowed.voltage_min_pu**2 + allowance
         self._highest = allowed.voltage_max_pu**2 - allowance
+        traits = np.column_stack([formers.nodes, formers.admittance_mva, formers.overload_mva])
+        self._kinds = np.unique(traits, axis=0, return_inverse=True)[1].ravel()
         self._responses: dict[tuple[bool, ...], tuple[np.ndarray, np.ndarray]] = {}
 
     @classmethod
@@ -126,8 +130,22 @@ class Opening:
                 for excess, sign in ((stress.below, 1), (stress.above, -1))
                 if excess[t].max() > -_TYPICAL_ROOM
             ]
-            running = tuple((on[t] > 0.5).tolist())
-            yield Case(t, running, tuple(np.flatnonzero(loaded).tolist()), tuple(nodes))
+            for running in self._like_commitments(on[t] > 0.5):
+                sources = np.flatnonzero(running & np.isin(self._kinds, self._kinds[loaded]))
+                yield Case(t, tuple(running.tolist()), tuple(sources.tolist()), tuple(nodes))
+
+    def counts(self, on: tuple[bool, ...]) -> tuple[int, ...]:
+        """How many sources of each kind run. The sensitivities depend on nothing else."""
+        return tuple(np.bincount(self._kinds, on).astype(int).tolist())
+
+    def _like_commitments(self, on: np.ndarray) -> list[np.ndarray]:
+        """Those with the same counts, which a search would otherwise try one after another."""
+        members = (np.flatnonzero(self._kinds == kind) for kind in range(self._kinds.max() + 1))
+        groups = [(group.tolist(), int(on[group].sum())) for group in members]
+        if prod(comb(len(group), count) for group, count in groups) > _MOST_LIKE_COMMITMENTS:
+            return [on]
+        picks = product(*(combinations(*group) for group in groups))
+        return [np.isin(np.arange(len(on)), sum(pick, ())) for pick in picks]
 
     def add_case(self, case: Case, feeder: LinearFeeder, *, for_any_commitment: bool) -> None:
         """Its rows lapse under another commitment, unless `for_any_commitment`."""

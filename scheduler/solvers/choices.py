@@ -1,16 +1,15 @@
 """The commitments that each period can have, in a list."""
 
 from dataclasses import dataclass
-from math import prod
 
 import numpy as np
+from scipy import sparse
 
 from scheduler.program import RANKS
-from scheduler.solvers.integers import Bounds, Integers
+from scheduler.solvers.integers import WHOLE, Bounds, Integers
 
-_MOST_CHOICES = {"binary": 16, "count": 16, "fleet": 40}
-_MOST_COMBINATIONS = 20_000
-"""Of the columns' values, before those that clash are left out."""
+_MOST_CHOICES = 4096
+"""Those of twelve unlike diesels."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,16 +21,17 @@ class Choices:
     places: np.ndarray
     """Of each column's period in `periods`."""
     values: np.ndarray
-    """[choice, column]"""
+    """[column, choice]"""
     is_real: np.ndarray
-    """[choice, period]: a period with fewer choices repeats its last."""
+    """[period, choice]: a period with fewer choices repeats its last."""
 
     @classmethod
     def of(cls, integers: Integers, bounds: Bounds) -> "Choices | None":
+        known: dict[bytes, np.ndarray | None] = {}
         found = {
             period: listed
             for period in np.unique(integers.periods[integers.periods >= 0]).tolist()
-            if (listed := _list_choices(integers, bounds, period)) is not None
+            if (listed := _list_choices(integers, bounds, period, known)) is not None
         }
         if not found:
             return None
@@ -42,22 +42,50 @@ class Choices:
             integers.columns[np.concatenate(chosen)],
             np.array(list(found)),
             np.arange(len(found)).repeat([len(each) for each in chosen]),
-            np.hstack([table[numbers.clip(max=len(table) - 1)] for table in tables]),
-            numbers[:, None] < counts,
+            np.vstack([table[numbers.clip(max=len(table) - 1)].T for table in tables]),
+            numbers < counts[:, None],
         )
+
+    def priced(self, prices: np.ndarray) -> np.ndarray:
+        """[period, choice]: the worth of its values, at a price for each column."""
+        return sparse.csr_array((prices, (self.places, np.arange(len(prices))))) @ self.values
+
+    def nearest(self, values: np.ndarray) -> np.ndarray:
+        """The choice of each period that lies closest to these values of the columns."""
+        firsts = self.places.searchsorted(np.arange(len(self.periods)))
+        return np.add.reduceat(np.abs(self.values - values[:, None]), firsts).argmin(axis=1)
+
+    def of_picked(self, picked: np.ndarray) -> np.ndarray:
+        """The columns' values under one choice for each period."""
+        return self.values[np.arange(len(self.columns)), picked[self.places]]
 
 
 def _list_choices(
-    integers: Integers, bounds: Bounds, period: int
+    integers: Integers, bounds: Bounds, period: int, known: dict[bytes, np.ndarray | None]
 ) -> tuple[np.ndarray, np.ndarray] | None:
-    """Of single diesels if there are few, or else of counts of them."""
-    for kind, most in _MOST_CHOICES.items():
+    """Of single diesels, or else of counts of them. Most periods have a list that is `known`."""
+    for kind in ("binary", "count", "fleet"):
         chosen = np.flatnonzero((integers.periods == period) & (integers.rank >= RANKS[kind]))
-        sizes = (bounds[1] - bounds[0] + 1)[chosen].astype(int).tolist()
-        if not 1 < prod(sizes) <= _MOST_COMBINATIONS:
-            continue
-        table = bounds[0][chosen] + np.indices(sizes).reshape(len(sizes), -1).T
-        table = table[integers.allows(chosen, table)]
-        if len(table) <= most:
+        chosen = chosen[integers.rank[chosen].argsort(kind="stable")]
+        problem = (*integers.rows_within(chosen), bounds[0][chosen], bounds[1][chosen])
+        if (key := b"|".join(part.tobytes() for part in problem)) not in known:
+            known[key] = _solutions(*problem)
+        if (table := known[key]) is not None:
             return (chosen, table) if len(table) > 1 else None
     return None
+
+
+def _solutions(
+    weights: np.ndarray, limits: np.ndarray, lower: np.ndarray, upper: np.ndarray
+) -> np.ndarray | None:
+    """[solution, column]: the whole x with x·weights ≤ limits. None if there are too many."""
+    table = np.zeros((1, 0))
+    kindest = np.minimum(weights * lower[:, None], weights * upper[:, None])
+    for done, (low, high) in enumerate(zip(lower, upper, strict=True), 1):
+        values = np.arange(low, high + 1)
+        table = np.column_stack([table.repeat(len(values), axis=0), np.tile(values, len(table))])
+        least = table @ weights[:done] + kindest[done:].sum(axis=0)
+        table = table[(least <= limits + WHOLE).all(axis=1)]
+        if len(table) > _MOST_CHOICES:
+            return None
+    return table

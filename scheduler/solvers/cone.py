@@ -10,6 +10,7 @@ from scheduler.program import FEASIBILITY_TOLERANCE, PARTS, Program
 from scheduler.solvers.clarabel import solve_on_clarabel
 from scheduler.solvers.interior import Answer, ConeOutcome, Interior
 from scheduler.solvers.presolve import Reduced, presolve
+from scheduler.solvers.sparing import minimum_times, spread_over
 from scheduler.solvers.start import filled_in
 
 _GAP = 1e-7
@@ -84,14 +85,10 @@ class Committed:
 
 
 def draft_form(form: Form, scale: Scale, deadline: float) -> Answer:
-    """A wide one is drafted without its ramps and other limits that link periods."""
-    if not form.is_wide:
-        return Interior(form, scale).solve(None, _DRAFT_GAP, deadline)
-    kept = ~form.linking() | (np.arange(len(form.rows)) < form.equalities)
-    answer = Interior(form.of_rows(kept), scale).solve(None, _DRAFT_GAP, deadline)
-    duals = np.zeros(len(kept))
-    duals[kept] = answer.duals
-    return replace(answer, duals=duals)
+    """It has no minimum times, and if it is wide, no ramps or other limits that link periods."""
+    linking = form.linking() & (np.arange(len(form.rows)) >= form.equalities)
+    kept = ~(linking if form.is_wide else minimum_times(form))
+    return spread_over(Interior(form.of_rows(kept), scale).solve(None, _DRAFT_GAP, deadline), kept)
 
 
 def binding(form: Form, scale: Scale, x: np.ndarray, duals: np.ndarray) -> np.ndarray:

@@ -10,11 +10,12 @@ from scheduler.form import Start
 from scheduler.solvers.branching import widest_first
 from scheduler.solvers.hull import Hull
 from scheduler.solvers.integers import Bounds
-from scheduler.solvers.interior import Interior
 from scheduler.solvers.linear import NumericalTrouble
 from scheduler.solvers.master import Ending, Proposal, gap_above
+from scheduler.solvers.pace import Pace
 from scheduler.solvers.root import Root
 from scheduler.solvers.rounding import NEARLY_WHOLE, Rounding, off_whole, open_totals
+from scheduler.solvers.sparing import SparingInterior
 
 _NODE_GAP, _PRICING_GAP = 0.6, 0.2
 """Of the search's gap."""
@@ -22,9 +23,10 @@ _LEAST_GAP, _WIDEST_GAP = 1e-7, 1e-3
 _WHOLE = 1e-3
 """An interior point never quite reaches a bound."""
 _CANDIDATES = 12
-_MOST_ROUNDS = 8
+_MOST_ROUNDS = 12
 _LEAST_GAIN = 0.15
-"""Of the gap that is left, for a round of the hull's cuts to be followed by another."""
+"""Of the gap that is left, for a round of the hull's cuts to be followed by another. Gaining the
+search's own gap is always enough."""
 
 
 @dataclass(frozen=True, order=True)
@@ -37,13 +39,13 @@ class _Node:
 
 class ConeTree:
     def __init__(
-        self, root: Root, gap: float, most_nodes: int, start: Start | None, hull: Hull | None
+        self, root: Root, gap: float, trial_nodes: int, start: Start | None, hull: Hull | None
     ) -> None:
         """With a `hull`, the root is cut for as long as that pays. With none, it is probed."""
         self._root, self._integers, self._gap, self.hull = root, root.integers, gap, hull
-        self._interior = Interior(hull.form if hull else root.form, root.relaxation.scale)
+        self._interior = SparingInterior(hull.form if hull else root.form, root.relaxation.scale)
         self._rounding = Rounding(root.integers, root.known)
-        self._order, self._most_nodes = count(), most_nodes
+        self._order, self.pace = count(), Pace(trial_nodes)
         self._nodes = self._rounds = 0
         start = hull.outward(*start) if hull and start else start
         self._open = [_Node(-np.inf, next(self._order), root.bounds, start)]
@@ -56,14 +58,14 @@ class ConeTree:
     def search(self, cutoff: float, deadline: float) -> Proposal:
         """Takes the lowest node first, and stops at the first that rounds to a new commitment.
 
-        It has `failed` if it is out of nodes, or stuck.
+        It has `failed` if it is slow, or stuck.
         """
         outcome: Ending = "finished"
         guess = None
         self._rounding.take_note(cutoff)
         try:
             while guess is None and self._bound < cutoff:
-                if self.is_stuck or self._nodes >= self._most_nodes:
+                if self.is_stuck or self.pace.is_slow(cutoff):
                     outcome = "failed"
                     break
                 node = (self._visit if self._nodes else self._visit_root)(cutoff, deadline)
@@ -91,7 +93,7 @@ class ConeTree:
             root.probe(root.known)
         if hull is not None and self.relaxed is not None and before.start is not None:
             before = replace(before, start=hull.cut(*before.start, deadline))
-            self._interior = Interior(hull.form, root.relaxation.scale)
+            self._interior.extend(hull.form)
             self._rounds += 1
         share = _PRICING_GAP if hull else _NODE_GAP
         node = self._solved(replace(before, bounds=root.bounds), share, cutoff, deadline)
@@ -101,7 +103,8 @@ class ConeTree:
         x, gain = node.start[0], node.bound - before.bound
         if hull is None and root.probe(np.where(off_whole(x) < NEARLY_WHOLE, x.round(), x)):
             return None
-        pays = self._rounds < _MOST_ROUNDS and gain > _LEAST_GAIN * gap_above(node.bound, cutoff)
+        enough = min(_LEAST_GAIN * gap_above(node.bound, cutoff), self._gap * abs(node.bound))
+        pays = self._rounds < _MOST_ROUNDS and gain > enough
         if hull is None or not pays:
             self._divide(node)
         return node
@@ -115,8 +118,8 @@ class ConeTree:
     def _solved(self, node: _Node, share: float, cutoff: float, deadline: float) -> _Node | None:
         """With its own bound and answer. None if it has no point below the cutoff."""
         gap = min(max(share * self._gap, _LEAST_GAP), _WIDEST_GAP)
-        self._interior.restrict(self._integers.columns, *node.bounds)
-        answer = self._interior.solve(node.start, gap, deadline, cutoff)
+        columns = self._integers.columns
+        answer = self._interior.solve(columns, node.bounds, node.start, gap, deadline, cutoff)
         if answer.outcome in ("time_limit", "failed"):
             raise TimeoutError if answer.outcome == "time_limit" else NumericalTrouble
         start = answer.x, answer.duals
@@ -128,7 +131,7 @@ class ConeTree:
 
     def _divide(self, node: _Node | None) -> None:
         """Puts the children of the lowest node, as it was solved, in its place."""
-        heapq.heappop(self._open)
+        self.pace.note(heapq.heappop(self._open).bound)
         self._nodes += 1
         if node is None or node.start is None:
             return

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from scheduler.program import Hint, Program
+from scheduler.program import Program
 from scheduler.solvers.compact import Compact, Folding
 from scheduler.solvers.cone import binding
 from scheduler.solvers.cone_tree import ConeTree
@@ -15,23 +15,20 @@ from scheduler.solvers.full_search import full_search
 from scheduler.solvers.hull import Hull
 from scheduler.solvers.linear import NumericalTrouble
 from scheduler.solvers.master import Proposal, Proposer, cutoff_below, relative_gap
-from scheduler.solvers.polish import polish
+from scheduler.solvers.polish import Polisher
 from scheduler.solvers.root import Root
 from scheduler.solvers.tree import Tree
 
 _MOST_TREE_NODES = 1500
-_MOST_CURVED_NODES = 120
-_MOST_PRICED_NODES = 40
-_MANY_PERIODS = 30
-"""With fractions in so many, branching alone has no hope."""
+_CURVED_TRIAL_NODES, _PRICED_TRIAL_NODES = 120, 20
+"""A search on the cones gets these, and more for as long as it keeps its pace."""
 _EARLY_NODES, _LATE_NODES = 6, 250
-"""After these, the periods' commitments are priced."""
+"""The periods' commitments are priced after the first if fractions are everywhere, and after the
+second at the latest."""
 _STRANGE_GAP = 0.04
 """More than fractions of diesels usually explain."""
 _MISLEADING = 0.005
 """A proposal that costs this much more than it seemed makes the search keep closer to the cones."""
-_LONG_SEARCH_PIVOTS, _LONG_SEARCH_PIVOTS_PER_COLUMN = 35_000, 5
-"""After these, plans are worth polishing. Seconds would differ from run to run."""
 
 
 def begin(program: Program, gap: float) -> Proposer:
@@ -49,10 +46,9 @@ class _Planted:
     """While there is one, the other waits."""
     is_priced: bool = False
 
-    @property
-    def needs_prices(self) -> bool:
-        due = _EARLY_NODES if self.root.open_periods >= _MANY_PERIODS else _LATE_NODES
-        return not self.is_priced and self.tree.nodes >= due
+    def needs_prices(self, cutoff: float) -> bool:
+        due = _EARLY_NODES if self.root.is_fractional_throughout else _LATE_NODES
+        return not self.is_priced and (self.tree.nodes >= due or self.tree.pace.is_slow(cutoff))
 
 
 class _Master:
@@ -64,10 +60,7 @@ class _Master:
         self._hints_taken = 0
         self._last: np.ndarray | None = None
         self._last_value, self._was_misled = np.inf, False
-        self._cutoff, self._passes = np.inf, 0
-        self._plan: tuple[np.ndarray, Hint] | None = None
-        """The best one, and its duals."""
-        self._is_rough = False
+        self._cutoff, self._polisher = np.inf, Polisher(gap)
 
     def propose(self, cutoff: float, seconds: float) -> Proposal:
         deadline = time.monotonic() + seconds
@@ -80,12 +73,7 @@ class _Master:
             return Proposal("finished", None, np.inf)
         compact, root, self._last = planted.compact, planted.root, None
         root.relaxation.is_careful, root.relaxation.deadline = self._was_misled, deadline
-        if planted.needs_prices:
-            self._price(planted, cutoff)
-        if planted.cone_tree is not None:
-            proposal = self._search_cones(planted, planted.cone_tree, cutoff, deadline)
-        else:
-            proposal = self._polished(compact, root) or self._search(planted, cutoff, deadline)
+        proposal = self._next_step(planted, cutoff, deadline)
         self._program.lessons |= compact.hints(root.new_lessons())
         if proposal.x is None:
             return proposal
@@ -94,15 +82,22 @@ class _Master:
             self._last_value = root.relaxation.form.cost_at(proposal.x)
         return replace(proposal, x=compact.whole_point(proposal.x))
 
+    def _next_step(self, planted: _Planted, cutoff: float, deadline: float) -> Proposal:
+        if planted.needs_prices(cutoff):
+            self._price(planted, cutoff)
+        if planted.cone_tree is not None:
+            return self._search_cones(planted, planted.cone_tree, cutoff, deadline)
+        better = self._polished(planted) if self._polisher.is_due(planted.root) else None
+        return better or self._search(planted, cutoff, deadline)
+
     def _take_note(self, cutoff: float) -> None:
         """Of what the cutoff says about the last proposal."""
         program = self._program
         if cutoff < self._cutoff and program.last_solved is not None and program.hints:
-            self._cutoff, self._plan = cutoff, (program.last_solved, program.hints[-1])
-            self._is_rough = True
-        is_dearer = self._last is not None and relative_gap(self._last_value, cutoff) < -_MISLEADING
-        if is_dearer and not self._was_misled:
-            self._was_misled, self._is_rough = True, self._plan is not None
+            self._cutoff = cutoff
+            self._polisher.take(program.last_solved, program.hints[-1])
+        if self._last is not None and relative_gap(self._last_value, cutoff) < -_MISLEADING:
+            self._was_misled = True
 
     def _catch_up(self, planted: _Planted) -> None:
         """With the cone solves since the last proposal."""
@@ -136,7 +131,7 @@ class _Master:
         root, self._hints_taken = Root.of(compact, deadline), 0
         planted = _Planted(compact, root, Tree(root, self._gap, _MOST_TREE_NODES))
         if self._is_curved:
-            planted.cone_tree = self._cone_tree(planted, _MOST_CURVED_NODES, None)
+            planted.cone_tree = self._cone_tree(planted, _CURVED_TRIAL_NODES, None)
         self._catch_up(planted)
         return planted
 
@@ -146,12 +141,12 @@ class _Master:
             with suppress(TimeoutError):
                 root.probe_starts()
         if not root.form.is_wide and (hull := Hull.of(root)) is not None:
-            planted.cone_tree = self._cone_tree(planted, _MOST_PRICED_NODES, hull)
+            planted.cone_tree = self._cone_tree(planted, _PRICED_TRIAL_NODES, hull)
 
-    def _cone_tree(self, planted: _Planted, most_nodes: int, hull: Hull | None) -> ConeTree:
+    def _cone_tree(self, planted: _Planted, trial_nodes: int, hull: Hull | None) -> ConeTree:
         hint = self._program.lessons.get("interior")
         start = planted.compact.start_of(hint) if hint else None
-        return ConeTree(planted.root, self._gap, most_nodes, start, hull)
+        return ConeTree(planted.root, self._gap, trial_nodes, start, hull)
 
     def _search_cones(
         self, planted: _Planted, tree: ConeTree, cutoff: float, deadline: float
@@ -164,6 +159,9 @@ class _Master:
             lessons["plan"] = compact.hint(*tree.latest)
         if proposal.outcome != "failed":
             return proposal
+        is_stalled = tree.pace.is_slow(cutoff) and self._polisher.has_new_plan
+        if is_stalled and (better := self._polished(planted)):
+            return replace(better, is_guess=True)
         planted.cone_tree = None
         if tree.is_stuck and self._is_stale(planted):
             self._planted = None
@@ -173,19 +171,15 @@ class _Master:
             planted.tree.take_over(duals, tree.hull)
         return replace(proposal, outcome="finished")
 
-    def _polished(self, compact: Compact, root: Root) -> Proposal | None:
-        if not (self._plan and self._is_rough) or not _is_long(root):
-            return None
-        (x, hint), self._is_rough = self._plan, False
-        better = polish(root, compact.point_of(x), compact.duals_of(hint), self._gap, self._passes)
-        self._passes += 1
+    def _polished(self, planted: _Planted) -> Proposal | None:
+        better = self._polisher.better(planted.compact, planted.root)
         return None if better is None else Proposal("finished", better, -np.inf)
 
     def _search(self, planted: _Planted, cutoff: float, deadline: float) -> Proposal:
         root, tree = planted.root, planted.tree
 
         def has_better_to_do() -> bool:
-            return planted.needs_prices or (self._is_rough and _is_long(root))
+            return planted.needs_prices(cutoff) or self._polisher.is_due(root)
 
         first = tree.search(cutoff, deadline, has_better_to_do)
         if first.outcome != "failed":
@@ -196,8 +190,3 @@ class _Master:
         second = full_search(root, cutoff, np.inf if tree.lost else self._gap)
         x = first.x if second.x is None else second.x
         return Proposal(second.outcome, x, max(first.bound, second.bound))
-
-
-def _is_long(root: Root) -> bool:
-    most = max(_LONG_SEARCH_PIVOTS, _LONG_SEARCH_PIVOTS_PER_COLUMN * root.relaxation.width)
-    return root.relaxation.pivots >= most

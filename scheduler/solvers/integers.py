@@ -38,14 +38,16 @@ class Integers:
         values = x[self.columns]
         return (np.abs(values - np.round(values)) > WHOLE) & self.enforced
 
-    def allows(self, chosen: np.ndarray, table: np.ndarray) -> np.ndarray:
-        """Which rows of [row, chosen column] values meet the rows that hold no other column."""
-        inside = np.isin(self._column, chosen)
-        own = inside & (np.bincount(self._row, ~inside, len(self._bound)) == 0)[self._row]
+    def rows_within(self, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The [chosen column, row] weights and the bounds of the rows that hold no other column."""
+        place = np.full(len(self.columns), -1)
+        place[chosen] = np.arange(len(chosen))
+        outside = place[self._column] < 0
+        own = (np.bincount(self._row, outside, len(self._bound)) == 0)[self._row]
         rows, row = np.unique(self._row[own], return_inverse=True)
         weights = np.zeros((len(chosen), len(rows)))
-        weights[chosen.searchsorted(self._column[own]), row] = self._weight[own]
-        return (table @ weights <= self._bound[rows] + WHOLE).all(axis=1)
+        weights[place[self._column[own]], row] = self._weight[own]
+        return weights, self._bound[rows]
 
     def sides(self, bounds: Bounds, column: int, value: float) -> list[Bounds | None]:
         """Of a branch on a fractional column: below its value, and above."""

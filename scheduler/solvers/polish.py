@@ -10,6 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from scheduler.form import Form, Rows
+from scheduler.program import RANKS, Hint
+from scheduler.solvers.compact import Compact
 from scheduler.solvers.integers import Integers
 from scheduler.solvers.linear import NumericalTrouble, Relaxation
 from scheduler.solvers.root import Root
@@ -17,7 +19,38 @@ from scheduler.solvers.tree import Tree
 
 _STRETCHES = 5
 """End to end, in a window. As many again lie across their joints."""
+_MARGIN = 0.4
+"""Of a stretch: how far beyond each end the powers and the stored energy may change too."""
+_GOLDEN = 0.618
+"""Its multiples spread evenly."""
 _MOST_NODES = 25
+_LONG_SEARCH_PIVOTS, _LONG_SEARCH_PIVOTS_PER_COLUMN = 35_000, 5
+"""After these, plans are worth polishing. Seconds would differ from run to run."""
+
+
+class Polisher:
+    """A long search polishes each new plan, and the same one whenever its work has doubled."""
+
+    def __init__(self, gap: float) -> None:
+        self._gap, self._passes, self._last_pivots = gap, 0, 0
+        self._plan: tuple[np.ndarray, Hint] | None = None
+        self.has_new_plan = False
+
+    def take(self, x: np.ndarray, duals: Hint) -> None:
+        """The best plan so far, in the program's own columns."""
+        self._plan, self.has_new_plan = (x, duals), True
+
+    def is_due(self, root: Root) -> bool:
+        long = max(_LONG_SEARCH_PIVOTS, _LONG_SEARCH_PIVOTS_PER_COLUMN * root.relaxation.width)
+        due = long if self.has_new_plan else 2 * max(long, self._last_pivots)
+        return self._plan is not None and root.relaxation.pivots >= due
+
+    def better(self, compact: Compact, root: Root) -> np.ndarray | None:
+        assert self._plan is not None
+        (x, duals), passes = self._plan, self._passes
+        self.has_new_plan, self._passes = False, passes + 1
+        self._last_pivots = root.relaxation.pivots
+        return polish(root, compact.point_of(x), compact.duals_of(duals), self._gap, passes)
 
 
 def polish(
@@ -25,21 +58,24 @@ def polish(
 ) -> np.ndarray | None:
     """A point that seems cheaper than the plan x, whose duals these are, or None.
 
-    The stretches lie a little differently after each of the earlier `passes`.
+    The stretches lie differently after each of the earlier `passes`.
     """
-    relaxation, better = root.relaxation, None
+    relaxation, integers, better = root.relaxation, root.integers, None
     form = replace(relaxation.form, lower=relaxation.box[0], upper=relaxation.box[1])
     length = (form.periods.max() + 1) / _STRETCHES
     x, is_own = np.pad(x, (0, relaxation.width - len(x))), np.arange(relaxation.width) < len(x)
-    for first in (np.arange(2 * _STRETCHES - 1) - passes % 2 / 2) * length / 2:
-        inside = (form.periods >= first) & (form.periods < first + length + 1)
-        free = is_own & (inside | (form.periods < 0))
+    binaries = integers.columns[(integers.rank == RANKS["binary"]) & (integers.periods >= 0)]
+    x[binaries] = x[binaries].round()
+    for first in (np.arange(2 * _STRETCHES) - passes * _GOLDEN % 1) * length / 2:
+        beyond = np.maximum(first - form.periods, form.periods - first - length)
+        free = is_own & ((beyond < 1 + _MARGIN * length) | (form.periods < 0))
+        free[binaries] = beyond[binaries] < 0.5
         part, rows = _with_the_rest_held(form, free, x)
         near = Relaxation(part, relaxation.scale, relaxation.deadline)
-        near.is_careful = relaxation.is_careful
+        near.is_careful = True
         with suppress(NumericalTrouble, TimeoutError):
             near.take_hint(duals[rows])
-            found = _search(near, root.integers.among(part, free), x[free], gap / (2 * _STRETCHES))
+            found = _search(near, integers.among(part, free), x[free], gap / (2 * _STRETCHES))
             if found is not None:
                 x[free], better = found, x
     return better

@@ -16,6 +16,7 @@ _MOST_GOMORY_ROUNDS = 10
 _LEAST_GAIN = 0.05
 """Of the gap, for a round of Gomory's cuts to be followed by another."""
 _MANY_OPEN_PERIODS = 16
+_HOPELESS_PERIODS = 30
 
 
 @dataclass(eq=False)
@@ -29,8 +30,8 @@ class Root:
     is_part: bool = False
     """Of a window, which is searched for a plan and not for a bound."""
     bound: float = field(init=False, default=-np.inf)
-    open_periods: int = field(init=False, default=0)
-    """What `solve` has reached, and in how many periods it has left fractions."""
+    is_fractional_throughout: bool = field(init=False, default=False)
+    """What `solve` has reached, and whether it has left more than branching alone can settle."""
     _learnt: set[str] = field(init=False, default_factory=set)
     _asked: np.ndarray = field(init=False)
     _was_hinted: bool = field(init=False, default=False)
@@ -73,7 +74,8 @@ class Root:
         vertex = self._cut_fractions(vertex)
         if vertex.x is not None:
             periods = self.integers.periods[self.integers.fractional(vertex.x)]
-            self.bound, self.open_periods = vertex.value, len(np.unique(periods))
+            self.bound = vertex.value
+            self.is_fractional_throughout = len(np.unique(periods)) >= _HOPELESS_PERIODS
         return vertex
 
     @property

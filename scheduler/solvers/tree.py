@@ -20,6 +20,7 @@ from scheduler.solvers.hull import Hull
 from scheduler.solvers.integers import WHOLE, Bounds
 from scheduler.solvers.linear import NumericalTrouble, Vertex
 from scheduler.solvers.master import Ending, Proposal, cutoff_below
+from scheduler.solvers.pace import Pace
 from scheduler.solvers.root import Root
 
 _MANNERS: tuple[Manner, ...] = ("bold", "starts first", "careful")
@@ -27,6 +28,7 @@ _MANNERS_IF_WIDE: tuple[Manner, ...] = ("starts first", "bold", "careful")
 """With dozens of diesels the relaxation is close, and a bold dive would lose more than the gap."""
 _MOST_DEAD_ENDS = 20
 _FIRST_DIVE = 30
+_TRIAL_NODES = 50
 _COLD_DIVE = 4
 """With no plan yet, a dive waits these few nodes for the numbers of starts to be settled."""
 _PATIENCE = 4
@@ -61,7 +63,7 @@ class Tree:
         self._manners = cycle(_MANNERS_IF_WIDE if root.relaxation.form.is_wide else _MANNERS)
         self._order = count(0, -1)
         self._open = [_Node(-np.inf, 0, root.bounds)]
-        self._branching = Branching(self._integers)
+        self._branching, self.pace = Branching(self._integers), Pace(_TRIAL_NODES)
 
     def take_over(self, duals: np.ndarray, hull: Hull | None) -> None:
         """From a search on the cones, whose root had these duals and cuts."""
@@ -84,7 +86,7 @@ class Tree:
             if self._handed is not None:
                 (duals, hull), self._handed = self._handed, None
                 self._relaxation.take_hint(duals)
-                if hull is not None and len(hull.cuts):
+                if hull is not None and hull.has_cuts:
                     self._take_cuts(hull)
             if not self.nodes:
                 self._visit_root()
@@ -92,6 +94,7 @@ class Tree:
                 if self.nodes >= self._stop_at or is_to_pause():
                     break
                 self.nodes += 1
+                self.pace.note(min(node.bound, self._open_bound))
                 node = self._visit(node)
         except TimeoutError:
             outcome = "time_limit"
@@ -131,8 +134,8 @@ class Tree:
     def _take_cuts(self, hull: Hull) -> None:
         self._open = [replace(node, basis=None, move=None) for node in self._open]
         self._relaxation.add_weights(hull.weights)
-        self._relaxation.add_cuts(hull.mixtures, equal=True)
-        self._relaxation.add_cuts(hull.cuts)
+        self._relaxation.add_cuts(hull.equalities, equal=True)
+        self._relaxation.add_cuts(hull.inequalities)
         vertex = self._root.solve_again(self._least_gain)
         lower, upper = self._root.bounds
         narrowed = (
@@ -181,8 +184,10 @@ class Tree:
         relaxation, cutoff = self._relaxation, self._relaxation.cutoff
         if self._best is None and not self._root.is_part:
             relaxation.cutoff += self._gap * abs(cutoff)
+        # Where the periods are about to be priced, that leads to a plan sooner than a second dive.
+        can_wait = self._root.is_fractional_throughout and self.nodes <= _COLD_DIVE
         try:
-            for _ in range(2 if cutoff == np.inf else 1):
+            for _ in range(1 if cutoff < np.inf or can_wait else 2):
                 dive = Dive(relaxation, self._integers, next(self._manners))
                 if (bottom := dive.bottom(bounds, vertex, self._least_gain)).x is not None:
                     self._keep(bottom)

@@ -51,7 +51,7 @@ def test_the_cone_tree_agrees_with_scip_whether_or_not_it_hands_over(monkeypatch
     scenario = random_microgrid(seed, hours=3, **{"uncertainty.autocorrelation_per_hour": 0.7})
     theirs = searched(first_window(scenario).program, "scip", seconds=8)
     for most_nodes in (1, 120):
-        monkeypatch.setattr(highs, "_MOST_CURVED_NODES", most_nodes)
+        monkeypatch.setattr(highs, "_CURVED_TRIAL_NODES", most_nodes)
         assert_bounds_hold(ours := searched(first_window(scenario).program, "highs"), theirs)
     assert searches.called or ours.solution is None
 

@@ -100,13 +100,13 @@ def test_a_search_that_prices_and_polishes_at_once_agrees_with_scip(monkeypatch,
     cuts = mock.create_autospec(Hull.cut, side_effect=Hull.cut)
     monkeypatch.setattr(Hull, "cut", cuts)
     monkeypatch.setattr(highs, "_LATE_NODES", 1)
-    monkeypatch.setattr(highs, "_LONG_SEARCH_PIVOTS_PER_COLUMN", 0)
-    monkeypatch.setattr(highs, "_LONG_SEARCH_PIVOTS", 1)
+    monkeypatch.setattr("scheduler.solvers.polish._LONG_SEARCH_PIVOTS_PER_COLUMN", 0)
+    monkeypatch.setattr("scheduler.solvers.polish._LONG_SEARCH_PIVOTS", 1)
     scenario = plausible_site(seed, QUARTERS)
     state = first_state(scenario)
     theirs = searched(first_window(scenario, state, period=70).program, "scip")
     for cone_nodes in (1, 40):
-        monkeypatch.setattr(highs, "_MOST_PRICED_NODES", cone_nodes)
+        monkeypatch.setattr(highs, "_PRICED_TRIAL_NODES", cone_nodes)
         ours = searched(first_window(scenario, state, period=70).program, "highs")
         assert_bounds_hold(ours, theirs)
     assert cuts.called

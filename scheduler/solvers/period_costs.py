@@ -1,0 +1,108 @@
+"""What each period would cost by itself, under each of its commitments.
+
+One linear program solves all the periods, each for a commitment of its own. A period's cost is
+convex in the commitment, so that answer also bounds the costs of the others. Most are then too dear
+to need solving.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from scheduler.form import Form, Rows, Scale
+from scheduler.solvers.apart import Apart
+from scheduler.solvers.choices import Choices
+from scheduler.solvers.linear import NumericalTrouble, Relaxation, Snapshot
+
+_MOST_TURNS = 40
+_FIRST_REFINEMENTS = 2
+_LATER_REFINEMENTS = 1
+"""Rounds of planes in each turn, which keeps them for the next prices."""
+_NEAR, _WITHIN_REACH = 0.01, 0.2
+"""Of a period's cost. The turns go on while a choice may be this near the cheapest of its period.
+Meanwhile, other periods spend them on choices that are within reach."""
+_STEADY = 1e-4
+"""Of a period's cost: a rise for which no more planes are added."""
+_INWARD = 3e-4
+"""At exactly zero, any high price fits a stopped diesel. This far towards the centre, one does."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Turn:
+    picked: np.ndarray
+    """A choice for each period."""
+    snapshot: Snapshot
+
+
+class PeriodCosts:
+    def __init__(self, apart: Apart, choices: Choices, scale: Scale, duals: np.ndarray) -> None:
+        """`duals` are a hint, for the rows of the window."""
+        self._choices, keys = choices, len(choices.columns)
+        elastic = _with_targets(apart.form, apart.homes[choices.columns])
+        self._relaxation = Relaxation(elastic, scale, np.inf)
+        self._relaxation.take_hint(np.append(np.zeros(keys), duals[apart.rows]))
+        self._places = choices.periods.searchsorted(elastic.periods)
+        self._targets = len(apart.columns) + np.arange(keys)
+        self._turns: list[_Turn] = []
+
+    def bounds(
+        self, prices: np.ndarray, centre: np.ndarray, size: float, deadline: float
+    ) -> np.ndarray:
+        """[period, choice], at these prices of the copies. `centre` is a fractional commitment.
+
+        A choice that cannot be met pays `size`, about the window's cost, for each unit of its
+        distance from one that can.
+        """
+        choices, relaxation, keys = self._choices, self._relaxation, len(centre)
+        relaxation.deadline, usual = deadline, size / (choices.periods.max() + 1)
+        self._objective = np.concatenate([prices, np.zeros(keys), np.full(2 * keys, size)])
+        relaxation.set_objective(self._objective)
+        costs, unsolved = np.full(choices.is_real.shape, -np.inf), choices.is_real.copy()
+        each, best = np.arange(len(costs)), np.full(len(costs), np.inf)
+        picked = choices.nearest(centre)
+        for turn in range(_MOST_TURNS):
+            extra = np.where(unsolved, (costs - best[:, None]) / usual, np.inf)
+            if extra.min() >= _NEAR:
+                break
+            if is_repeat := turn < len(self._turns):
+                picked = self._turns[turn].picked
+                relaxation.restore(self._turns[turn].snapshot)
+            moves = (extra[each, picked] >= _WITHIN_REACH) & (extra.min(axis=1) < _WITHIN_REACH)
+            picked = np.where(moves, extra.argmin(axis=1), picked)
+            target = (1 - _INWARD) * choices.of_picked(picked) + _INWARD * centre
+            most = _LATER_REFINEMENTS if is_repeat else _FIRST_REFINEMENTS
+            plane = self._plane(target, best + _WITHIN_REACH * usual, most, _STEADY * usual)
+            costs, unsolved[each, picked] = np.maximum(costs, plane), False
+            best = np.minimum(best, costs[each, picked])
+            relaxation.unload_slack_rows()
+            self._turns[turn : turn + 1] = [_Turn(picked, relaxation.snapshot())]
+        return np.where(choices.is_real, costs, np.inf)
+
+    def _plane(
+        self, target: np.ndarray, enough: np.ndarray, most: int, least_rise: float
+    ) -> np.ndarray:
+        """[period, choice]: the tangent to each period's cost at this commitment. The cost is
+        refined up to `most` times, while it is under `enough`."""
+        relaxation, choices, values = self._relaxation, self._choices, np.full(len(enough), np.inf)
+        relaxation.restrict(self._targets, target, target)
+        for refinements in range(most + 1):
+            if (x := relaxation.solve().x) is None:
+                raise NumericalTrouble("a period alone has no solution")
+            before, values = values, np.bincount(self._places, self._objective * x)
+            asked = choices.periods[(np.abs(values - before) > least_rise) & (values < enough)]
+            if refinements == most or not relaxation.cut_off(x, asked):
+                break
+        slopes = relaxation.reduced_costs()[self._targets]
+        at_zero = values - np.bincount(choices.places, slopes * target)
+        return at_zero[:, None] + choices.priced(slopes)
+
+
+def _with_targets(form: Form, columns: np.ndarray) -> Form:
+    """Three more columns for each of these: its target, and how far it is above and below that."""
+    keys, width = len(columns), len(form.lower)
+    picked = sparse.csr_array((np.ones(keys), (np.arange(keys), columns)), (keys, width))
+    own = sparse.eye_array(keys)
+    aims = Rows(sparse.hstack([picked, -own, -own, own], format="csr"), np.zeros(keys))
+    wider = form.widened(np.tile(form.upper[columns], 3), np.tile(form.periods[columns], 3))
+    return wider.with_rows(aims, aims[:0])
