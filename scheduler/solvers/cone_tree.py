@@ -23,6 +23,9 @@ _LEAST_GAP, _WIDEST_GAP = 1e-7, 1e-3
 _WHOLE = 1e-3
 """An interior point never quite reaches a bound."""
 _CANDIDATES = 12
+_DOUBLINGS = 5
+_ROWS_PER_PIVOT = 150
+"""A step on so many takes about as long."""
 _MOST_ROUNDS = 12
 _LEAST_GAIN = 0.15
 """Of the gap that is left, for a round of the hull's cuts to be followed by another. Gaining the
@@ -45,7 +48,7 @@ class ConeTree:
         self._root, self._integers, self._gap, self.hull = root, root.integers, gap, hull
         self._interior = SparingInterior(hull.form if hull else root.form, root.relaxation.scale)
         self._rounding = Rounding(root.integers, root.known)
-        self._order, self.pace = count(), Pace(trial_nodes)
+        self._order, self.pace = count(), Pace(trial_nodes, _DOUBLINGS)
         self._nodes = self._rounds = 0
         start = hull.outward(*start) if hull and start else start
         self._open = [_Node(-np.inf, next(self._order), root.bounds, start)]
@@ -120,6 +123,7 @@ class ConeTree:
         gap = min(max(share * self._gap, _LEAST_GAP), _WIDEST_GAP)
         columns = self._integers.columns
         answer = self._interior.solve(columns, node.bounds, node.start, gap, deadline, cutoff)
+        self._root.cone_work += self._interior.steps * len(answer.duals) / _ROWS_PER_PIVOT
         if answer.outcome in ("time_limit", "failed"):
             raise TimeoutError if answer.outcome == "time_limit" else NumericalTrouble
         start = answer.x, answer.duals

@@ -60,7 +60,7 @@ class _Master:
         self._hints_taken = 0
         self._last: np.ndarray | None = None
         self._last_value, self._was_misled = np.inf, False
-        self._cutoff, self._polisher = np.inf, Polisher(gap)
+        self._polisher = Polisher(gap)
 
     def propose(self, cutoff: float, seconds: float) -> Proposal:
         deadline = time.monotonic() + seconds
@@ -87,15 +87,13 @@ class _Master:
             self._price(planted, cutoff)
         if planted.cone_tree is not None:
             return self._search_cones(planted, planted.cone_tree, cutoff, deadline)
-        better = self._polished(planted) if self._polisher.is_due(planted.root) else None
-        return better or self._search(planted, cutoff, deadline)
+        return self._polished(planted) or self._search(planted, cutoff, deadline)
 
     def _take_note(self, cutoff: float) -> None:
         """Of what the cutoff says about the last proposal."""
         program = self._program
-        if cutoff < self._cutoff and program.last_solved is not None and program.hints:
-            self._cutoff = cutoff
-            self._polisher.take(program.last_solved, program.hints[-1])
+        if cutoff < self._polisher.cost and program.last_solved is not None and program.hints:
+            self._polisher.take(program.last_solved, program.hints[-1], cutoff)
         if self._last is not None and relative_gap(self._last_value, cutoff) < -_MISLEADING:
             self._was_misled = True
 
@@ -159,8 +157,7 @@ class _Master:
             lessons["plan"] = compact.hint(*tree.latest)
         if proposal.outcome != "failed":
             return proposal
-        is_stalled = tree.pace.is_slow(cutoff) and self._polisher.has_new_plan
-        if is_stalled and (better := self._polished(planted)):
+        if tree.pace.is_slow(cutoff) and (better := self._polished(planted)):
             return replace(better, is_guess=True)
         planted.cone_tree = None
         if tree.is_stuck and self._is_stale(planted):
@@ -172,6 +169,8 @@ class _Master:
         return replace(proposal, outcome="finished")
 
     def _polished(self, planted: _Planted) -> Proposal | None:
+        if not self._polisher.is_due(planted.root):
+            return None
         better = self._polisher.better(planted.compact, planted.root)
         return None if better is None else Proposal("finished", better, -np.inf)
 

@@ -1,13 +1,11 @@
 """Whether a tree is getting anywhere. It counts nodes, since seconds differ from run to run."""
 
-_DOUBLINGS = 3
-
 
 class Pace:
     """A tree's bound rises by about as much with each doubling of its nodes."""
 
-    def __init__(self, trial_nodes: int) -> None:
-        self._trial_nodes = trial_nodes
+    def __init__(self, trial_nodes: int, doublings: float) -> None:
+        self._trial_nodes, self._doublings = trial_nodes, doublings
         self._bounds: list[float] = []
 
     def note(self, bound: float) -> None:
@@ -15,8 +13,8 @@ class Pace:
         self._bounds.append(bound)
 
     def is_slow(self, cutoff: float) -> bool:
-        """Whether it has had its trial, and a few more doublings would not reach the cutoff."""
+        """Whether it has had its trial, and so many more doublings would not reach the cutoff."""
         if (nodes := len(self._bounds)) < self._trial_nodes:
             return False
         now, halfway = self._bounds[-1], self._bounds[nodes // 2]
-        return cutoff - now > _DOUBLINGS * (now - halfway)
+        return cutoff - now > self._doublings * (now - halfway)

@@ -14,6 +14,7 @@ from scheduler.program import RANKS, Hint
 from scheduler.solvers.compact import Compact
 from scheduler.solvers.integers import Integers
 from scheduler.solvers.linear import NumericalTrouble, Relaxation
+from scheduler.solvers.master import relative_gap
 from scheduler.solvers.root import Root
 from scheduler.solvers.tree import Tree
 
@@ -25,31 +26,33 @@ _GOLDEN = 0.618
 """Its multiples spread evenly."""
 _MOST_NODES = 25
 _LONG_SEARCH_PIVOTS, _LONG_SEARCH_PIVOTS_PER_COLUMN = 35_000, 5
-"""After these, plans are worth polishing. Seconds would differ from run to run."""
+"""After so much work, plans are worth polishing."""
 
 
 class Polisher:
-    """A long search polishes each new plan, and the same one whenever its work has doubled."""
+    """A long search polishes each plan that is clearly new, and any plan once its work doubles."""
 
     def __init__(self, gap: float) -> None:
-        self._gap, self._passes, self._last_pivots = gap, 0, 0
+        self._gap, self._passes = gap, 0
         self._plan: tuple[np.ndarray, Hint] | None = None
-        self.has_new_plan = False
+        self.cost = self._polished_cost = np.inf
+        self._polished_work = 0.0
 
-    def take(self, x: np.ndarray, duals: Hint) -> None:
+    def take(self, x: np.ndarray, duals: Hint, cost: float) -> None:
         """The best plan so far, in the program's own columns."""
-        self._plan, self.has_new_plan = (x, duals), True
+        self._plan, self.cost = (x, duals), cost
 
     def is_due(self, root: Root) -> bool:
+        if self._plan is None:
+            return False
         long = max(_LONG_SEARCH_PIVOTS, _LONG_SEARCH_PIVOTS_PER_COLUMN * root.relaxation.width)
-        due = long if self.has_new_plan else 2 * max(long, self._last_pivots)
-        return self._plan is not None and root.relaxation.pivots >= due
+        is_new = relative_gap(self.cost, self._polished_cost) < -self._gap
+        return root.work >= (long if is_new else 2 * max(long, self._polished_work))
 
     def better(self, compact: Compact, root: Root) -> np.ndarray | None:
         assert self._plan is not None
         (x, duals), passes = self._plan, self._passes
-        self.has_new_plan, self._passes = False, passes + 1
-        self._last_pivots = root.relaxation.pivots
+        self._polished_cost, self._polished_work, self._passes = self.cost, root.work, passes + 1
         return polish(root, compact.point_of(x), compact.duals_of(duals), self._gap, passes)
 
 

@@ -32,6 +32,7 @@ class Root:
     bound: float = field(init=False, default=-np.inf)
     is_fractional_throughout: bool = field(init=False, default=False)
     """What `solve` has reached, and whether it has left more than branching alone can settle."""
+    cone_work: float = field(init=False, default=0.0)
     _learnt: set[str] = field(init=False, default_factory=set)
     _asked: np.ndarray = field(init=False)
     _was_hinted: bool = field(init=False, default=False)
@@ -56,6 +57,11 @@ class Root:
     def bounds(self) -> Bounds:
         lower, upper = self.relaxation.box
         return lower[self.integers.columns], upper[self.integers.columns]
+
+    @property
+    def work(self) -> float:
+        """Of the searches so far, counted in pivots. Seconds would differ from run to run."""
+        return self.relaxation.pivots + self.cone_work
 
     def solve(self, least_gain: float) -> Vertex:
         relaxation = self.relaxation

@@ -50,6 +50,10 @@ class SparingInterior:
             self.extend(self._form)
             start = answer.x, answer.duals
 
+    @property
+    def steps(self) -> int:
+        return self._interior.steps
+
     def leeway(self, columns: np.ndarray) -> np.ndarray:
         return self._interior.leeway(columns)
 

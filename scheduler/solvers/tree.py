@@ -28,7 +28,7 @@ _MANNERS_IF_WIDE: tuple[Manner, ...] = ("starts first", "bold", "careful")
 """With dozens of diesels the relaxation is close, and a bold dive would lose more than the gap."""
 _MOST_DEAD_ENDS = 20
 _FIRST_DIVE = 30
-_TRIAL_NODES = 50
+_TRIAL_NODES, _DOUBLINGS = 50, 3
 _COLD_DIVE = 4
 """With no plan yet, a dive waits these few nodes for the numbers of starts to be settled."""
 _PATIENCE = 4
@@ -63,7 +63,7 @@ class Tree:
         self._manners = cycle(_MANNERS_IF_WIDE if root.relaxation.form.is_wide else _MANNERS)
         self._order = count(0, -1)
         self._open = [_Node(-np.inf, 0, root.bounds)]
-        self._branching, self.pace = Branching(self._integers), Pace(_TRIAL_NODES)
+        self._branching, self.pace = Branching(self._integers), Pace(_TRIAL_NODES, _DOUBLINGS)
 
     def take_over(self, duals: np.ndarray, hull: Hull | None) -> None:
         """From a search on the cones, whose root had these duals and cuts."""
