@@ -64,8 +64,9 @@ def _list_choices(
     integers: Integers, bounds: Bounds, period: int, known: dict[bytes, np.ndarray | None]
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """Of single diesels, or else of counts of them. Most periods have a list that is `known`."""
+    is_own = (integers.periods == period) & (integers.rank < RANKS["total"])
     for kind in ("binary", "count", "fleet"):
-        chosen = np.flatnonzero((integers.periods == period) & (integers.rank >= RANKS[kind]))
+        chosen = np.flatnonzero(is_own & (integers.rank >= RANKS[kind]))
         chosen = chosen[integers.rank[chosen].argsort(kind="stable")]
         problem = (*integers.rows_within(chosen), bounds[0][chosen], bounds[1][chosen])
         if (key := b"|".join(part.tobytes() for part in problem)) not in known:

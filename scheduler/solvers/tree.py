@@ -20,8 +20,10 @@ from scheduler.solvers.hull import Hull
 from scheduler.solvers.integers import WHOLE, Bounds
 from scheduler.solvers.linear import NumericalTrouble, Vertex
 from scheduler.solvers.master import Ending, Proposal, cutoff_below
+from scheduler.solvers.nudge import nudged
 from scheduler.solvers.pace import Pace
 from scheduler.solvers.root import Root
+from scheduler.solvers.rounding import off_whole, open_totals
 
 _MANNERS: tuple[Manner, ...] = ("bold", "starts first", "careful")
 _MANNERS_IF_WIDE: tuple[Manner, ...] = ("starts first", "bold", "careful")
@@ -62,6 +64,8 @@ class Tree:
         self._handed: tuple[np.ndarray, Hull | None] | None = None
         self._manners = cycle(_MANNERS_IF_WIDE if root.relaxation.form.is_wide else _MANNERS)
         self._order = count(0, -1)
+        self._settles_starts = root.relaxation.form.is_wide and not root.is_part
+        self._settled: set[bytes] = set()
         self._open = [_Node(-np.inf, 0, root.bounds)]
         self._branching, self.pace = Branching(self._integers), Pace(_TRIAL_NODES, _DOUBLINGS)
 
@@ -124,7 +128,7 @@ class Tree:
         if self._root.is_part:
             self._dive(self._root.bounds, vertex)
             return
-        if self._relaxation.cutoff < np.inf:
+        if self._relaxation.cutoff < np.inf or self._settles_starts:
             return
         if RANKS["total"] in self._integers.rank[self._integers.fractional(vertex.x)]:
             self._next_dive = _COLD_DIVE
@@ -172,12 +176,43 @@ class Tree:
         if vertex.x is not None and not fractional(vertex.x).any():
             vertex = relaxation.refine(vertex, self._least_gain)
         if vertex.x is not None and fractional(vertex.x).any():
+            if self._settles_starts and self._settle(node, vertex):
+                return None
             return self._branch(node, vertex)
         self._keep(vertex)
         if vertex.value < self._firm_cutoff:
             again = replace(node, bound=vertex.value, basis=relaxation.basis(), move=None)
             heapq.heappush(self._open, again)
         return None
+
+    def _settle(self, node: _Node, vertex: Vertex) -> bool:
+        """With dozens of diesels, little is left to choose once the numbers of starts are whole.
+        Those are searched from the lowest bound up, and each set of them gets one dive.
+
+        Returns False if the node is past that.
+        """
+        assert vertex.x is not None
+        integers, basis = self._integers, self._relaxation.basis()
+        values = vertex.x[integers.columns]
+        next_bounds: list[Bounds | None] = [node.bounds]
+        if len(totals := open_totals(integers, values)):
+            column = totals[off_whole(values[totals]).argmax()]
+            next_bounds = integers.sides(node.bounds, column, values[column])
+            self._relaxation.cut_off(vertex.x)
+        else:
+            starts = values[integers.rank == RANKS["total"]].round().astype(int).tobytes()
+            if starts in self._settled:
+                return False
+            if vertex.value <= self._open_bound:
+                self._settled.add(starts)
+                self._manners, self._next_dive = (
+                    cycle(_MANNERS_IF_WIDE),
+                    2 * self.nodes + _FIRST_DIVE,
+                )
+                self._dive(node.bounds, vertex)
+        for bounds in filter(None, next_bounds):
+            heapq.heappush(self._open, _Node(vertex.value, next(self._order), bounds, basis))
+        return True
 
     def _dive(self, bounds: Bounds, vertex: Vertex) -> None:
         """A plan that is barely better still lowers the cutoff, perhaps down to the bound."""
@@ -190,6 +225,9 @@ class Tree:
             for _ in range(1 if cutoff < np.inf or can_wait else 2):
                 dive = Dive(relaxation, self._integers, next(self._manners))
                 if (bottom := dive.bottom(bounds, vertex, self._least_gain)).x is not None:
+                    lowest = min(vertex.value, self._open_bound)
+                    if cutoff_below(bottom.value, self._gap) > lowest and not self._root.is_part:
+                        bottom = nudged(self._root, bottom, self._least_gain)
                     self._keep(bottom)
                     break
         finally:

@@ -6,10 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from scenarios import load_scenario
-from scheduler import Scheduler
+from scheduler import Scheduler, algebra
 from scheduler.inputs import initial_state
 from scheduler.model.build import build_model
+from scheduler.program import Column, Program
 from scheduler.solvers import find_master
+from scheduler.solvers.compact import Compact, Folding
+from scheduler.solvers.root import Root
 from scheduler.solvers.search import Search
 from scheduler.window import Window
 from sim.weather.provider import make_weather
@@ -79,6 +82,26 @@ def assert_bounds_hold(ours, theirs):
         if one.solution is not None:
             cost = one.solution.objective
             assert other.bound <= cost + 1e-5 * max(abs(cost), 1)
+
+
+def standby_program(need_mw):
+    """A 1 MW diesel costs 10 a period, and each MW that is lacking costs 100."""
+    need_mw = np.array(need_mw)
+    on, lacking = algebra.Variable(len(need_mw)), algebra.Variable(len(need_mw))
+    zeros, periods = np.zeros(len(need_mw)), np.arange(len(need_mw))
+    program = Program(1.0, 100.0, 32.0)
+    columns = [
+        Column(on, zeros, zeros + 1, "binary", periods),
+        Column(lacking, zeros, zeros + 1, "continuous", periods),
+    ]
+    cost = algebra.sum(10 * on + 100 * lacking)
+    program.add_block(columns, [("need", on + lacking >= need_mw)], cost)
+    return program
+
+
+def root_of(program):
+    compact = Compact.of(program, Folding.LIKE_DIESELS)
+    return compact, Root.of(compact, np.inf)
 
 
 def random_microgrid(seed, hours=2, **overrides):

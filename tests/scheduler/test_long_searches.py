@@ -1,4 +1,4 @@
-"""What the search does where branching alone is too slow: pricing, polishing and folding."""
+"""What the search does where branching alone is too slow: diving, polishing and folding."""
 
 from dataclasses import replace
 from unittest import mock
@@ -8,108 +8,35 @@ import pytest
 
 from benchmarks.sites import first_state, plausible_site
 from scheduler import Scheduler, algebra
+from scheduler.model.opening import Case
 from scheduler.program import Column, Program
 from scheduler.solvers import highs
 from scheduler.solvers.branching import Branching
-from scheduler.solvers.compact import Compact, Folding
+from scheduler.solvers.compact import Compact
 from scheduler.solvers.cone import solve_cone
 from scheduler.solvers.dive import Dive
-from scheduler.solvers.hull import Hull
-from scheduler.solvers.interior import Interior
+from scheduler.solvers.nudge import nudged
+from scheduler.solvers.pace import Pace
 from scheduler.solvers.polish import polish
 from scheduler.solvers.presolve import with_dropped_rows
-from scheduler.solvers.root import Root
 from scheduler.solvers.search import Search
+from scheduler.solvers.tree import Tree
 from sim.weather.provider import make_weather
-from tests.scheduler.builders import assert_bounds_hold, first_window, searched
-
-QUARTERS = {"time.step_minutes": 15, "time.horizon_hours": 1.5}
-
-
-def standby_program(need_mw):
-    """A 1 MW diesel costs 10 a period, and each MW that is lacking costs 100."""
-    need_mw = np.array(need_mw)
-    on, lacking = algebra.Variable(len(need_mw)), algebra.Variable(len(need_mw))
-    zeros, periods = np.zeros(len(need_mw)), np.arange(len(need_mw))
-    program = Program(1.0, 100.0, 32.0)
-    columns = [
-        Column(on, zeros, zeros + 1, "binary", periods),
-        Column(lacking, zeros, zeros + 1, "continuous", periods),
-    ]
-    cost = algebra.sum(10 * on + 100 * lacking)
-    program.add_block(columns, [("need", on + lacking >= need_mw)], cost)
-    return program
+from tests.scheduler.builders import (
+    DIESEL,
+    assert_bounds_hold,
+    first_window,
+    root_of,
+    searched,
+    small,
+    standby_program,
+)
+from tests.sim.plant.builders import chain
 
 
 def site_plan(seed, overrides=None):
     scenario = plausible_site(seed, overrides)
     return Scheduler(scenario).plan(first_state(scenario), make_weather(scenario).forecast(0))
-
-
-def root_of(program):
-    compact = Compact.of(program, Folding.LIKE_DIESELS)
-    return compact, Root.of(compact, np.inf)
-
-
-def relaxed(form, scale, start=None):
-    answer = Interior(form, scale).solve(start, 1e-6)
-    assert answer.outcome == "solved"
-    return answer
-
-
-def test_the_hull_charges_each_period_its_cheaper_whole_choice():
-    """By hand: in each three, fractions cost 4 + 0.5 + 7, and whole choices 10 + 5 + 10."""
-    _, root = root_of(standby_program([0.4, 0.05, 0.7] * 10))
-    hull, scale = Hull.of(root), root.relaxation.scale
-    before = relaxed(hull.form, scale)
-    assert before.bound == pytest.approx(115, rel=1e-4)
-    start = hull.cut(before.x, before.duals, np.inf)
-    assert relaxed(hull.form, scale, start).bound == pytest.approx(250, rel=1e-4)
-
-
-@pytest.mark.parametrize("seed", [33, 48, 64, 133, 148, 190])
-def test_the_hull_spares_every_plan(seed):
-    """Whatever the prices, a commitment never seems dearer than its own cone solve finds it."""
-    scenario, rng = plausible_site(seed, QUARTERS), np.random.default_rng(seed)
-    window = first_window(scenario, first_state(scenario), period=70)
-    program, (compact, root) = window.program, root_of(window.program)
-    root.solve(1e-4)
-    hull, on = Hull.of(root), program.columns_of(window.model.variables["diesel.on"])
-    first = relaxed(hull.form, program.scale)
-    start = hull.cut(first.x, first.duals, np.inf)
-    assert relaxed(hull.form, program.scale, start).bound >= first.bound - 1e-4 * abs(first.bound)
-    plans, whole = 0, root.integers.columns[root.integers.enforced & (root.integers.rank == 0)]
-    for _ in range(12):
-        x = np.zeros(program.width)
-        x[on] = np.arange(len(on))[:, None] >= rng.choice([0, 0, 0, 2, 99], on.shape[1])
-        if (plan := solve_cone(program, x, np.inf)).outcome == "solved":
-            plans += 1
-            solver, held = Interior(hull.form, program.scale), compact.point_of(plan.x)[whole]
-            solver.restrict(whole, held.round(), held.round())
-            answer = solver.solve(None, 1e-5)
-            assert answer.outcome == "solved"
-            assert answer.bound <= plan.objective + 1e-6 * abs(plan.objective)
-            hull.cut(answer.x, answer.duals, np.inf)
-    assert plans
-
-
-@pytest.mark.parametrize(
-    "seed", [33, 148, *(pytest.param(s, marks=pytest.mark.slow) for s in (152, 190))]
-)
-def test_a_search_that_prices_and_polishes_at_once_agrees_with_scip(monkeypatch, seed):
-    cuts = mock.create_autospec(Hull.cut, side_effect=Hull.cut)
-    monkeypatch.setattr(Hull, "cut", cuts)
-    monkeypatch.setattr(highs, "_LATE_NODES", 1)
-    monkeypatch.setattr("scheduler.solvers.polish._LONG_SEARCH_PIVOTS_PER_COLUMN", 0)
-    monkeypatch.setattr("scheduler.solvers.polish._LONG_SEARCH_PIVOTS", 1)
-    scenario = plausible_site(seed, QUARTERS)
-    state = first_state(scenario)
-    theirs = searched(first_window(scenario, state, period=70).program, "scip")
-    for cone_nodes in (1, 40):
-        monkeypatch.setattr(highs, "_PRICED_TRIAL_NODES", cone_nodes)
-        ours = searched(first_window(scenario, state, period=70).program, "highs")
-        assert_bounds_hold(ours, theirs)
-    assert cuts.called
 
 
 @pytest.mark.parametrize(("manner", "cost"), [("bold", 30), ("starts first", 25), ("careful", 25)])
@@ -118,6 +45,77 @@ def test_only_a_careful_dive_weighs_each_period(manner, cost):
     _, root = root_of(standby_program([0.26, 0.2, 0.05]))
     dive = Dive(root.relaxation, root.integers, manner)
     assert dive.bottom(root.bounds, root.solve_again(0), 0).value == pytest.approx(cost)
+
+
+def test_nudging_moves_each_switch_for_as_long_as_that_pays():
+    """By hand: the diesel is worth its 10 in the third to sixth periods. The rest cost 2."""
+    _, root = root_of(standby_program([0.02] * 2 + [0.5] * 4 + [0.02] * 3))
+    late = root.at(np.array([0, 0, 0, 0, 1, 1, 1, 1, 0] + [0] * 9), np.inf)
+    late = root.relaxation.refine(late, 0)
+    assert late.value == pytest.approx(3 * 2 + 2 * 50 + 4 * 10)
+    better = nudged(root, late, 0)
+    assert better.x[:9].round().tolist() == [0, 0, 1, 1, 1, 1, 0, 0, 0]
+    assert better.value == pytest.approx(4 * 10 + 5 * 2)
+
+
+def test_nudging_gives_a_run_to_the_cheaper_of_two_diesels():
+    """By hand: either unit alone holds the frequency, and makes 1 MW for 10 or for 15."""
+    prices = {"dear": 15.0, "cheap": 10.0}
+    fleet = [DIESEL | {"name": name, "energy_cost_per_mwh": x} for name, x in prices.items()]
+    fleet = [unit | {"initial_mw": 0.0, "p_max_mw": 1.0} for unit in fleet]
+    window = first_window(small({"scheduler.security": "none"}, hours=2, diesel=fleet))
+    compact, root = root_of(window.program)
+    on, x = (
+        window.program.columns_of(window.model.variables["diesel.on"]),
+        np.zeros(window.program.width),
+    )
+    x[on[:, 0]] = 1
+    plan = solve_cone(window.program, x, np.inf)
+    assert plan.objective == pytest.approx(30, rel=1e-4)
+    root.solve(0)
+    found = root.relaxation.refine(root.at(compact.point_of(plan.x), np.inf), 0)
+    assert nudged(root, found, 0).value == pytest.approx(20, rel=1e-4)
+
+
+def test_a_tree_is_slow_once_its_doublings_would_fall_short():
+    """By hand: the bound gains 1 with each doubling, so three more reach 7 from 4."""
+    pace = Pace(trial_nodes=16, doublings=3)
+    for nodes in range(1, 16):
+        pace.note(np.log2(nodes))
+    assert not pace.is_slow(np.inf)
+    pace.note(4.0)
+    assert pace.is_slow(7.1)
+    assert not pace.is_slow(6.4)
+
+
+@pytest.mark.parametrize("seed", [48, 133, 143])
+def test_a_search_that_settles_the_starts_first_agrees_with_scip(monkeypatch, seed):
+    """It is meant for dozens of devices, where SCIP would take too long."""
+    settles = mock.create_autospec(Tree._settle, side_effect=Tree._settle)
+    monkeypatch.setattr(Tree, "_settle", settles)
+    monkeypatch.setattr("scheduler.form._WIDE", 1)
+    scenario = plausible_site(seed, {"time.step_minutes": 60, "time.horizon_hours": 3})
+    ours, theirs = (
+        searched(first_window(scenario, first_state(scenario), period=16).program, solver, limit_s)
+        for solver, limit_s in (("highs", np.inf), ("scip", 8))
+    )
+    assert_bounds_hold(ours, theirs)
+    assert settles.called
+
+
+def test_a_first_step_that_fails_is_limited_for_each_order_of_like_diesels():
+    """A unit at its rating cannot take on the import, whichever of the three at its bus it is."""
+    unit = DIESEL | {"p_max_mw": 0.5, "overload_pu": 1.1, "reserve_max_mw": 0.5, "initial_mw": 0.0}
+    fleet = [unit | {"count": 3}, unit | {"name": "apart", "bus": 2}]
+    window = first_window(small(diesel=fleet, feeder=chain(resistance_pu=0.01)))
+    variables, x = window.model.variables, np.zeros(window.program.width)
+    x[window.program.columns_of(variables["diesel.on"])[0, 1]] = 1
+    x[window.program.columns_of(variables["diesel.mw"])[0, 1]] = 0.5
+    x[window.program.columns_of(variables["import_mw"])] = 1.0
+    window.program.load(x)
+    cases = window.first_step.missing(window.feeder).cases
+    expected = [Case(0, tuple(i == on for i in range(4)), (on,), cases[0].nodes) for on in range(3)]
+    assert list(cases) == expected
 
 
 def test_polishing_stops_the_diesel_where_it_is_not_worth_running():
@@ -216,6 +214,8 @@ def test_like_diesels_that_start_under_load_can_be_searched_as_one(monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [5, 23, 25, 33, 48, 64, 90, 108, 133, 141, 148, 152, 164])
+@pytest.mark.parametrize(
+    "seed", [5, 23, 25, 33, 48, 64, 71, 90, 108, 133, 141, 148, 152, 164, 215, 388, 463]
+)
 def test_hard_sites_are_proven(seed):
     assert -1e-5 <= site_plan(seed, {"scheduler.time_limit_s": 600}).solve.gap <= 1e-3
