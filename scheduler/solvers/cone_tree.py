@@ -24,8 +24,10 @@ _WHOLE = 1e-3
 """An interior point never quite reaches a bound."""
 _CANDIDATES = 12
 _DOUBLINGS = 5
+_LIGHT_PIVOT = 0.3
+"""One in periods that are apart, as a share of one in the window."""
 _ROWS_PER_PIVOT = 150
-"""A step on so many takes about as long."""
+"""A step on so many takes about as long as a pivot."""
 _MOST_ROUNDS = 12
 _LEAST_GAIN = 0.15
 """Of the gap that is left, for a round of the hull's cuts to be followed by another. Gaining the
@@ -95,7 +97,9 @@ class ConeTree:
         if hull is None and root.known is not None and self.relaxed is None:
             root.probe(root.known)
         if hull is not None and self.relaxed is not None and before.start is not None:
+            pivots = hull.pivots
             before = replace(before, start=hull.cut(*before.start, deadline))
+            root.cone_work += (hull.pivots - pivots) * _LIGHT_PIVOT
             self._interior.extend(hull.form)
             self._rounds += 1
         share = _PRICING_GAP if hull else _NODE_GAP

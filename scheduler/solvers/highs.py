@@ -22,6 +22,8 @@ from scheduler.solvers.tree import Tree
 _MOST_TREE_NODES = 1500
 _CURVED_TRIAL_NODES, _PRICED_TRIAL_NODES = 120, 20
 """A search on the cones gets these, and more for as long as it keeps its pace."""
+_NEARLY_THERE = 4
+"""Gaps. A long search on the cones that is so near its end is not begun again on planes."""
 _EARLY_NODES, _LATE_NODES = 6, 250
 """The periods' commitments are priced after the first if fractions are everywhere, and after the
 second at the latest."""
@@ -159,6 +161,10 @@ class _Master:
             return proposal
         if tree.pace.is_slow(cutoff) and (better := self._polished(planted)):
             return replace(better, is_guess=True)
+        is_near = relative_gap(cutoff, proposal.bound) < _NEARLY_THERE * self._gap
+        if is_near and planted.root.is_long and tree.pace.is_slow(cutoff):
+            tree.pace.prolong()
+            return replace(proposal, outcome="finished")
         planted.cone_tree = None
         if tree.is_stuck and self._is_stale(planted):
             self._planted = None

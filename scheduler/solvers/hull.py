@@ -56,6 +56,10 @@ class Hull:
         return bool(self._rounds)
 
     @property
+    def pivots(self) -> int:
+        return self._periods.pivots if self._periods else 0
+
+    @property
     def form(self) -> Form:
         wider = self._form.widened(np.ones(self.weights), np.full(self.weights, -1))
         return wider.with_rows(self.equalities, self.inequalities)

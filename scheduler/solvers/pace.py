@@ -12,6 +12,10 @@ class Pace:
         """The tree's, at one more node."""
         self._bounds.append(bound)
 
+    def prolong(self) -> None:
+        """Its trial, by half."""
+        self._trial_nodes = len(self._bounds) * 3 // 2 + 1
+
     def is_slow(self, cutoff: float) -> bool:
         """Whether it has had its trial, and so many more doublings would not reach the cutoff."""
         if (nodes := len(self._bounds)) < self._trial_nodes:

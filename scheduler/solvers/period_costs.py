@@ -46,6 +46,10 @@ class PeriodCosts:
         self._targets = len(apart.columns) + np.arange(keys)
         self._turns: list[_Turn] = []
 
+    @property
+    def pivots(self) -> int:
+        return self._relaxation.pivots
+
     def bounds(
         self, prices: np.ndarray, centre: np.ndarray, size: float, deadline: float
     ) -> np.ndarray:

@@ -25,8 +25,6 @@ _MARGIN = 0.4
 _GOLDEN = 0.618
 """Its multiples spread evenly."""
 _MOST_NODES = 25
-_LONG_SEARCH_PIVOTS, _LONG_SEARCH_PIVOTS_PER_COLUMN = 35_000, 5
-"""After so much work, plans are worth polishing."""
 
 
 class Polisher:
@@ -43,11 +41,10 @@ class Polisher:
         self._plan, self.cost = (x, duals), cost
 
     def is_due(self, root: Root) -> bool:
-        if self._plan is None:
+        if self._plan is None or not root.is_long:
             return False
-        long = max(_LONG_SEARCH_PIVOTS, _LONG_SEARCH_PIVOTS_PER_COLUMN * root.relaxation.width)
         is_new = relative_gap(self.cost, self._polished_cost) < -self._gap
-        return root.work >= (long if is_new else 2 * max(long, self._polished_work))
+        return is_new or root.work >= 2 * self._polished_work
 
     def better(self, compact: Compact, root: Root) -> np.ndarray | None:
         assert self._plan is not None

@@ -17,6 +17,8 @@ _LEAST_GAIN = 0.05
 """Of the gap, for a round of Gomory's cuts to be followed by another."""
 _MANY_OPEN_PERIODS = 16
 _HOPELESS_PERIODS = 30
+_LONG_SEARCH, _LONG_SEARCH_PER_COLUMN = 35_000, 5
+"""Pivots."""
 
 
 @dataclass(eq=False)
@@ -62,6 +64,10 @@ class Root:
     def work(self) -> float:
         """Of the searches so far, counted in pivots. Seconds would differ from run to run."""
         return self.relaxation.pivots + self.cone_work
+
+    @property
+    def is_long(self) -> bool:
+        return self.work >= max(_LONG_SEARCH, _LONG_SEARCH_PER_COLUMN * self.relaxation.width)
 
     def solve(self, least_gain: float) -> Vertex:
         relaxation = self.relaxation
