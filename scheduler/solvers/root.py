@@ -35,6 +35,7 @@ class Root:
     is_fractional_throughout: bool = field(init=False, default=False)
     """What `solve` has reached, and whether it has left more than branching alone can settle."""
     cone_work: float = field(init=False, default=0.0)
+    """What a search on the cones has added to `work`."""
     _learnt: set[str] = field(init=False, default_factory=set)
     _asked: np.ndarray = field(init=False)
     _was_hinted: bool = field(init=False, default=False)

@@ -205,10 +205,8 @@ class Tree:
                 return False
             if vertex.value <= self._open_bound:
                 self._settled.add(starts)
-                self._manners, self._next_dive = (
-                    cycle(_MANNERS_IF_WIDE),
-                    2 * self.nodes + _FIRST_DIVE,
-                )
+                self._manners = cycle(_MANNERS_IF_WIDE)
+                self._next_dive = 2 * self.nodes + _FIRST_DIVE
                 self._dive(node.bounds, vertex)
         for bounds in filter(None, next_bounds):
             heapq.heappush(self._open, _Node(vertex.value, next(self._order), bounds, basis))
