@@ -11,8 +11,8 @@ import numpy as np
 from scheduler.form import Form, Scale, Start
 from scheduler.solvers.interior import Answer, Interior
 
-_LONG_ROW = 3
-"""Entries."""
+_LONG_ROW, _SLOW_ROW = 3, 4
+"""Entries. Unless some row has more than the second, leaving rows out saves no time."""
 _BROKEN = 0.05
 """Of a diesel."""
 
@@ -61,10 +61,9 @@ class SparingInterior:
 def minimum_times(form: Form) -> np.ndarray:
     """Marks the long inequalities that hold only whole columns, of several periods."""
     matrix, rows = form.rows.matrix, np.arange(len(form.rows))
-    is_long = (
-        (np.diff(matrix.indptr) > _LONG_ROW) & (rows >= form.equalities) & (rows < form.linear)
-    )
-    return is_long & form.linking() & (abs(matrix) @ ~form.whole == 0)
+    entries = np.diff(matrix.indptr) * (rows >= form.equalities) * (rows < form.linear)
+    entries *= form.linking() & (abs(matrix) @ ~form.whole == 0)
+    return (entries > _LONG_ROW) & (entries.max(initial=0) > _SLOW_ROW)
 
 
 def spread_over(answer: Answer, kept: np.ndarray) -> Answer:
