@@ -85,9 +85,11 @@ class Committed:
 
 
 def draft_form(form: Form, scale: Scale, deadline: float) -> Answer:
-    """It has no minimum times, and if it is wide, no ramps or other limits that link periods."""
-    linking = form.linking() & (np.arange(len(form.rows)) >= form.equalities)
-    kept = ~(linking if form.is_wide else minimum_times(form))
+    """It has no long minimum times. A wide one has no ramps or other limits that link periods."""
+    if form.is_wide:
+        kept = ~form.linking() | (np.arange(len(form.rows)) < form.equalities)
+    else:
+        kept = ~minimum_times(form)
     return spread_over(Interior(form.of_rows(kept), scale).solve(None, _DRAFT_GAP, deadline), kept)
 
 

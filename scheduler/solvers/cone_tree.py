@@ -51,7 +51,7 @@ class ConeTree:
         self._interior = SparingInterior(hull.form if hull else root.form, root.relaxation.scale)
         self._rounding = Rounding(root.integers, root.known)
         self._order, self.pace = count(), Pace(trial_nodes, _DOUBLINGS)
-        self._nodes = self._rounds = 0
+        self._nodes = 0
         start = hull.outward(*start) if hull and start else start
         self._open = [_Node(-np.inf, next(self._order), root.bounds, start)]
         self._undivided = np.inf
@@ -101,7 +101,6 @@ class ConeTree:
             before = replace(before, start=hull.cut(*before.start, deadline))
             root.cone_work += (hull.pivots - pivots) * _LIGHT_PIVOT
             self._interior.extend(hull.form)
-            self._rounds += 1
         share = _PRICING_GAP if hull else _NODE_GAP
         node = self._solved(replace(before, bounds=root.bounds), share, cutoff, deadline)
         self._open, self.relaxed = [node] if node else [], self.latest
@@ -111,8 +110,7 @@ class ConeTree:
         if hull is None and root.probe(np.where(off_whole(x) < NEARLY_WHOLE, x.round(), x)):
             return None
         enough = min(_LEAST_GAIN * gap_above(node.bound, cutoff), self._gap * abs(node.bound))
-        pays = self._rounds < _MOST_ROUNDS and gain > enough
-        if hull is None or not pays:
+        if hull is None or not (hull.rounds < _MOST_ROUNDS and gain > enough):
             self._divide(node)
         return node
 

@@ -159,12 +159,13 @@ class _Master:
             lessons["plan"] = compact.hint(*tree.latest)
         if proposal.outcome != "failed":
             return proposal
-        if tree.pace.is_slow(cutoff) and (better := self._polished(planted)):
-            return replace(better, is_guess=True)
-        is_near = relative_gap(cutoff, proposal.bound) < _NEARLY_THERE * self._gap
-        if is_near and planted.root.is_long and tree.pace.is_slow(cutoff):
-            tree.pace.prolong()
-            return replace(proposal, outcome="finished")
+        if tree.pace.is_slow(cutoff):
+            if better := self._polished(planted):
+                return replace(better, is_guess=True)
+            is_near = relative_gap(cutoff, proposal.bound) < _NEARLY_THERE * self._gap
+            if is_near and planted.root.is_long:
+                tree.pace.prolong()
+                return replace(proposal, outcome="finished")
         planted.cone_tree = None
         if tree.is_stuck and self._is_stale(planted):
             self._planted = None

@@ -52,8 +52,8 @@ class Hull:
         )
 
     @property
-    def has_cuts(self) -> bool:
-        return bool(self._rounds)
+    def rounds(self) -> int:
+        return len(self._rounds)
 
     @property
     def pivots(self) -> int:
@@ -83,7 +83,7 @@ class Hull:
             hint = binding(self._form, self._scale, *plain)
             self._periods = PeriodCosts(self._apart, choices, self._scale, hint)
         count = len(choices.periods)
-        prices = self._prices(*plain, duals[end - len(self._rounds) * count : end])
+        prices = self._prices(*plain, duals[end - self.rounds * count : end])
         costs = self._periods.bounds(prices, x[choices.columns], size, deadline)
         least = costs.min(axis=1, keepdims=True)
         self._rounds.append((prices, costs.clip(max=least + _OUT_OF_REACH * size)))

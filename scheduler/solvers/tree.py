@@ -90,7 +90,7 @@ class Tree:
             if self._handed is not None:
                 (duals, hull), self._handed = self._handed, None
                 self._relaxation.take_hint(duals)
-                if hull is not None and hull.has_cuts:
+                if hull is not None and hull.rounds:
                     self._take_cuts(hull)
             if not self.nodes:
                 self._visit_root()

@@ -86,6 +86,7 @@ def test_a_search_that_prices_and_polishes_at_once_agrees_with_scip(monkeypatch,
     cuts = mock.create_autospec(Hull.cut, side_effect=Hull.cut)
     monkeypatch.setattr(Hull, "cut", cuts)
     monkeypatch.setattr(highs, "_LATE_NODES", 1)
+    monkeypatch.setattr(highs, "_NEARLY_THERE", -np.inf)  # or the cones might never hand over
     monkeypatch.setattr("scheduler.solvers.root._LONG_SEARCH_PER_COLUMN", 0)
     monkeypatch.setattr("scheduler.solvers.root._LONG_SEARCH", 1)
     scenario = plausible_site(seed, QUARTERS)
