@@ -18,11 +18,15 @@ class Apart:
     """Where the rows and the copies came from."""
     homes: np.ndarray
     """For each column of the window, its copy in its own period, or −1."""
+    row_periods: np.ndarray
 
     @classmethod
-    def of(cls, form: Form, periods: np.ndarray) -> "Apart":
-        """These periods, without the rows that tie one period's commitment to another's."""
-        width, latest = len(form.lower), _periods_of_rows(form)
+    def of(cls, form: Form, periods: np.ndarray, with_switching: bool = False) -> "Apart":
+        """These periods, without the rows that tie one period's commitment to another's.
+
+        `with_switching` keeps those that go back by only one period.
+        """
+        width, latest = len(form.lower), _periods_of_rows(form, int(with_switching))
         wanted = np.isin(latest, periods)
         rows, native = np.flatnonzero(wanted), np.flatnonzero(np.isin(form.periods, periods))
         part = form.of_rows(wanted)
@@ -37,17 +41,17 @@ class Apart:
         matrix = sparse.csr_array(entries, (len(rows), len(keys)))
         apart = part.of_columns(columns, Rows(matrix, own.bound))
         apart = replace(apart, objective=np.zeros(len(keys)), offset=0.0, periods=keys // width)
-        return cls(apart, rows, columns, homes)
+        return cls(apart, rows, columns, homes, latest[rows])
 
 
-def _periods_of_rows(form: Form) -> np.ndarray:
-    """That of a row's latest column; −1 if it holds only whole columns, of several periods."""
+def _periods_of_rows(form: Form, reach: int) -> np.ndarray:
+    """That of a row's latest column; −1 if all are whole, and some over `reach` periods older."""
     matrix, cones = form.rows.matrix, form.cones
     filled = np.diff(matrix.indptr) > 0
     starts, periods = matrix.indptr[:-1][filled], form.periods[matrix.indices]
     latest, ties = np.full(len(form.rows), -1), np.zeros(len(form.rows), dtype=bool)
     latest[filled] = np.maximum.reduceat(periods, starts)
-    ties[filled] = np.minimum.reduceat(periods, starts) < latest[filled]
+    ties[filled] = np.minimum.reduceat(periods, starts) < latest[filled] - reach
     ties[filled] &= np.logical_and.reduceat(form.whole[matrix.indices], starts)
     latest[np.flatnonzero(ties[: form.linear])] = -1
     if len(cones.sizes):

@@ -8,7 +8,7 @@ from scipy import sparse
 from scheduler.program import RANKS
 from scheduler.solvers.integers import WHOLE, Bounds, Integers
 
-_MOST_CHOICES = 4096
+MOST_CHOICES = 4096
 """Those of twelve unlike diesels."""
 
 
@@ -17,6 +17,8 @@ class Choices:
     """The values that some whole columns can take together, in each period that has several."""
 
     columns: np.ndarray
+    integers: np.ndarray
+    """Their places in `Integers.columns`."""
     periods: np.ndarray
     places: np.ndarray
     """Of each column's period in `periods`."""
@@ -40,6 +42,7 @@ class Choices:
         numbers = np.arange(counts.max())
         return cls(
             integers.columns[np.concatenate(chosen)],
+            np.concatenate(chosen),
             np.array(list(found)),
             np.arange(len(found)).repeat([len(each) for each in chosen]),
             np.vstack([table[numbers.clip(max=len(table) - 1)].T for table in tables]),
@@ -50,10 +53,34 @@ class Choices:
         """[period, choice]: the worth of its values, at a price for each column."""
         return sparse.csr_array((prices, (self.places, np.arange(len(prices))))) @ self.values
 
-    def nearest(self, values: np.ndarray) -> np.ndarray:
-        """The choice of each period that lies closest to these values of the columns."""
-        firsts = self.places.searchsorted(np.arange(len(self.periods)))
-        return np.add.reduceat(np.abs(self.values - values[:, None]), firsts).argmin(axis=1)
+    def distances(self, values: np.ndarray) -> np.ndarray:
+        """[period, choice]: how far it lies from these values of the columns."""
+        return np.add.reduceat(np.abs(self.values - values[:, None]), self._firsts)
+
+    def within(self, bounds: Bounds) -> np.ndarray:
+        """[period, choice]: which lie within these bounds on the integers."""
+        lower, upper = (end[self.integers, None] for end in bounds)
+        outside = (self.values < lower) | (self.values > upper)
+        return self.is_real & ~np.logical_or.reduceat(outside, self._firsts)
+
+    def narrowed(self, integers: Integers, bounds: Bounds, marked: np.ndarray) -> Bounds | None:
+        """To the marked [period, choice], which are within them. None if that leaves no plan."""
+        if not marked.any(axis=1).all():
+            return None
+        own, lower, upper = marked[self.places], bounds[0].copy(), bounds[1].copy()
+        lower[self.integers] = self.values.min(axis=1, where=own, initial=np.inf)
+        upper[self.integers] = self.values.max(axis=1, where=own, initial=0)
+        return integers.propagate(lower, upper)
+
+    @property
+    def _firsts(self) -> np.ndarray:
+        return self.places.searchsorted(np.arange(len(self.periods)))
+
+    def cheapest(self, x: np.ndarray, costs: np.ndarray) -> np.ndarray:
+        """x, with the cheapest of each period by these [period, choice] costs."""
+        x = x.copy()
+        x[self.columns] = self.of_picked(costs.argmin(axis=1))
+        return x
 
     def of_picked(self, picked: np.ndarray) -> np.ndarray:
         """The columns' values under one choice for each period."""
@@ -87,6 +114,6 @@ def _solutions(
         table = np.column_stack([table.repeat(len(values), axis=0), np.tile(values, len(table))])
         least = table @ weights[:done] + kindest[done:].sum(axis=0)
         table = table[(least <= limits + WHOLE).all(axis=1)]
-        if len(table) > _MOST_CHOICES:
+        if len(table) > MOST_CHOICES:
             return None
     return table

@@ -2,6 +2,7 @@
 
 import heapq
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import count
 
 import numpy as np
@@ -10,12 +11,13 @@ from scheduler.form import Start
 from scheduler.solvers.branching import widest_first
 from scheduler.solvers.hull import Hull
 from scheduler.solvers.integers import Bounds
+from scheduler.solvers.lifting import Lifting, Scope
 from scheduler.solvers.linear import NumericalTrouble
 from scheduler.solvers.master import Ending, Proposal, gap_above
 from scheduler.solvers.pace import Pace
 from scheduler.solvers.root import Root
 from scheduler.solvers.rounding import NEARLY_WHOLE, Rounding, off_whole, open_totals
-from scheduler.solvers.sparing import SparingInterior
+from scheduler.solvers.sparing import SparingInterior, minimum_times
 
 _NODE_GAP, _PRICING_GAP = 0.6, 0.2
 """Of the search's gap."""
@@ -33,32 +35,42 @@ _LEAST_GAIN = 0.15
 """Of the gap that is left, for a round of the hull's cuts to be followed by another. Gaining the
 search's own gap is always enough."""
 
+_HOPES = 0.004, 0.012
+"""Where nodes are dear, the search first looks only for plans within this share of the bound, which
+closes most options. If there are none, it begins again and looks further."""
+
 
 @dataclass(frozen=True, order=True)
 class _Node:
     bound: float
     order: int
     bounds: Bounds = field(compare=False)
+    floors: np.ndarray = field(compare=False)
     start: Start | None = field(compare=False)
 
 
 class ConeTree:
     def __init__(
-        self, root: Root, gap: float, trial_nodes: int, start: Start | None, hull: Hull | None
+        self, root: Root, lifting: Lifting, gap: float, trial_nodes: int, start: Start | None
     ) -> None:
-        """With a `hull`, the root is cut for as long as that pays. With none, it is probed."""
-        self._root, self._integers, self._gap, self.hull = root, root.integers, gap, hull
-        self._interior = SparingInterior(hull.form if hull else root.form, root.relaxation.scale)
-        self._rounding = Rounding(root.integers, root.known)
+        """A hull is cut at the root for as long as that pays. The window's own root is probed."""
+        self._root, self._integers, self._gap, self.lifting = root, root.integers, gap, lifting
+        self.hull = lifting if isinstance(lifting, Hull) else None
+        spared = minimum_times(lifting.form) & (not lifting.is_dear)
+        self._interior = SparingInterior(spared, root.relaxation.scale)
+        self._rounding = Rounding(root.integers, root.known, is_eager=lifting.is_dear)
         self._order, self.pace = count(), Pace(trial_nodes, _DOUBLINGS)
-        self._nodes = 0
-        start = hull.outward(*start) if hull and start else start
-        self._open = [_Node(-np.inf, next(self._order), root.bounds, start)]
+        self.nodes = 0
+        self._open = [self._root_node(start)]
         self._undivided = np.inf
         """The lowest bound of a node that is whole."""
+        self._hopes = iter(_HOPES if lifting.is_dear else ())
+        self._hope, self._proven = np.inf, -np.inf
+        """The cutoff that is assumed, and the last that was too low."""
+        self._to_round: tuple[Scope, np.ndarray, np.ndarray] | None = None
         self.relaxed: Start | None = None
         self.latest: Start | None = None
-        """The answers at the root and at the last node, without what the hull has added."""
+        """The answers at the root and at the last node, in the window's own columns and rows."""
 
     def search(self, cutoff: float, deadline: float) -> Proposal:
         """Takes the lowest node first, and stops at the first that rounds to a new commitment.
@@ -69,76 +81,107 @@ class ConeTree:
         guess = None
         self._rounding.take_note(cutoff)
         try:
-            while guess is None and self._bound < cutoff:
+            while guess is None and self.bound < cutoff:
                 if self.is_stuck or self.pace.is_slow(cutoff):
                     outcome = "failed"
                     break
-                node = (self._visit if self._nodes else self._visit_root)(cutoff, deadline)
-                if node is not None and node.start is not None:
-                    guess = self._rounding.guess(node.start[0], node.bounds, self._root.bounds)
+                if not self._open:
+                    self._proven, self._hope = self._hope, np.inf
+                    self._open = [self._root_node(None)]
+                self._to_round = None
+                (self._visit if self.nodes else self._visit_root)(cutoff, deadline)
+                guess = self._guess()
         except TimeoutError:
             outcome = "time_limit"
         except NumericalTrouble:
             outcome = "failed"
-        return Proposal(outcome, guess, min(cutoff, self._bound), is_guess=True)
+        return Proposal(outcome, guess, min(cutoff, self.bound), is_guess=True)
 
     @property
     def is_stuck(self) -> bool:
         """The lowest node is whole, so its plan has cost more than it seemed to."""
-        return self._undivided <= self._bound
+        return self._undivided <= self.bound
 
     @property
-    def _bound(self) -> float:
-        return min([self._undivided, *(node.bound for node in self._open[:1])])
+    def bound(self) -> float:
+        lowest = min(self._undivided, self._hope, *(node.bound for node in self._open[:1]))
+        return max(lowest, self._proven)
 
-    def _visit_root(self, cutoff: float, deadline: float) -> _Node | None:
+    def transitions(self, cutoff: float) -> Lifting | None:
+        """The tighter relaxation that a hull leads to, if what is still open is small enough."""
+        if self.hull is None or self._undivided < cutoff or not (scope := self._scope(cutoff)):
+            return None
+        return self.hull.transitions(scope, cutoff)
+
+    def _scope(self, cutoff: float) -> Scope | None:
+        """One that holds all the open nodes."""
+        floors = np.minimum.reduce([node.floors for node in self._open])
+        lowers, uppers = zip(*(node.bounds for node in self._open), strict=True)
+        bounds = np.minimum.reduce(lowers), np.maximum.reduce(uppers)
+        return self.lifting.scope(bounds, floors, cutoff)
+
+    def _guess(self) -> np.ndarray | None:
+        if self._to_round is None:
+            return None
+        likely, x = partial(self.lifting.likely, *self._to_round), self._to_round[1]
+        return self._rounding.guess(self.lifting.point(x), likely, self._root.bounds)
+
+    def _root_node(self, start: Start | None) -> _Node:
+        return _Node(-np.inf, next(self._order), self._root.bounds, self.lifting.floors, start)
+
+    def _visit_root(self, cutoff: float, deadline: float) -> None:
         """It stays open, and undivided, while there is more to tighten."""
         root, hull, (before,) = self._root, self.hull, self._open
-        if hull is None and root.known is not None and self.relaxed is None:
+        probes = self.lifting.form is self.lifting.plain
+        if probes and root.known is not None and self.relaxed is None:
             root.probe(root.known)
-        if hull is not None and self.relaxed is not None and before.start is not None:
+        if hull and self.relaxed and before.start and (scope := self._scope(cutoff)):
             pivots = hull.pivots
-            before = replace(before, start=hull.cut(*before.start, deadline))
+            before = replace(before, start=hull.cut(*before.start, scope.is_open, deadline))
             root.cone_work += (hull.pivots - pivots) * _LIGHT_PIVOT
-            self._interior.extend(hull.form)
         share = _PRICING_GAP if hull else _NODE_GAP
         node = self._solved(replace(before, bounds=root.bounds), share, cutoff, deadline)
         self._open, self.relaxed = [node] if node else [], self.latest
         if node is None or node.start is None:
-            return None
+            return
         x, gain = node.start[0], node.bound - before.bound
-        if hull is None and root.probe(np.where(off_whole(x) < NEARLY_WHOLE, x.round(), x)):
-            return None
+        if probes and root.probe(np.where(off_whole(x) < NEARLY_WHOLE, x.round(), x)):
+            self._to_round = None
+            return
         enough = min(_LEAST_GAIN * gap_above(node.bound, cutoff), self._gap * abs(node.bound))
         if hull is None or not (hull.rounds < _MOST_ROUNDS and gain > enough):
             self._divide(node)
-        return node
 
-    def _visit(self, cutoff: float, deadline: float) -> _Node | None:
+    def _visit(self, cutoff: float, deadline: float) -> None:
         """The lowest node, which stays open if its solve is cut short."""
-        node = self._solved(self._open[0], _NODE_GAP, cutoff, deadline)
-        self._divide(node)
-        return node
+        self._divide(self._solved(self._open[0], _NODE_GAP, cutoff, deadline))
 
     def _solved(self, node: _Node, share: float, cutoff: float, deadline: float) -> _Node | None:
         """With its own bound and answer. None if it has no point below the cutoff."""
+        lifting, work, cutoff = self.lifting, self._interior.work, min(cutoff, self._hope)
+        if node.bound >= cutoff or not (scope := lifting.scope(node.bounds, node.floors, cutoff)):
+            return None
         gap = min(max(share * self._gap, _LEAST_GAP), _WIDEST_GAP)
-        columns = self._integers.columns
-        answer = self._interior.solve(columns, node.bounds, node.start, gap, deadline, cutoff)
-        self._root.cone_work += self._interior.steps * len(answer.duals) / _ROWS_PER_PIVOT
+        answer, form = self._interior.solve(scope.form, node.start, gap, deadline, cutoff)
+        self._root.cone_work += (self._interior.work - work) / _ROWS_PER_PIVOT
         if answer.outcome in ("time_limit", "failed"):
             raise TimeoutError if answer.outcome == "time_limit" else NumericalTrouble
-        start = answer.x, answer.duals
+        start, scope = (answer.x, answer.duals), replace(scope, form=form)
         if answer.outcome != "infeasible":
-            self.latest = self.hull.inward(*start) if self.hull else start
+            self.latest = lifting.inward(*start)
         if answer.outcome != "solved":
             return None
-        return replace(node, bound=max(node.bound, answer.bound), start=start)
+        if self._hope == np.inf:
+            self._hope = answer.bound + next(self._hopes, np.inf) * max(abs(answer.bound), 1.0)
+        floors = np.maximum(node.floors, lifting.floors_at(scope, answer.duals, cutoff, deadline))
+        self._to_round = scope, *start
+        bound = max(node.bound, answer.bound, floors.min() if floors.size else -np.inf)
+        return _Node(bound, node.order, scope.bounds, floors, start)
 
     def _divide(self, node: _Node | None) -> None:
         """Puts the children of the lowest node, as it was solved, in its place."""
         self.pace.note(heapq.heappop(self._open).bound)
-        self._nodes += 1
+        self.nodes += 1
         if node is None or node.start is None:
             return
         values = node.start[0][self._integers.columns]

@@ -13,6 +13,7 @@ from scheduler.solvers.cone_tree import ConeTree
 from scheduler.solvers.curved import is_curved
 from scheduler.solvers.full_search import full_search
 from scheduler.solvers.hull import Hull
+from scheduler.solvers.lifting import Lifting
 from scheduler.solvers.linear import NumericalTrouble
 from scheduler.solvers.master import Proposal, Proposer, cutoff_below, relative_gap
 from scheduler.solvers.polish import Polisher
@@ -20,7 +21,7 @@ from scheduler.solvers.root import Root
 from scheduler.solvers.tree import Tree
 
 _MOST_TREE_NODES = 1500
-_CURVED_TRIAL_NODES, _PRICED_TRIAL_NODES = 120, 20
+_CURVED_TRIAL_NODES, _PRICED_TRIAL_NODES, _DEAR_TRIAL_NODES = 120, 20, 60
 """A search on the cones gets these, and more for as long as it keeps its pace."""
 _NEARLY_THERE = 4
 """Gaps. A long search on the cones that is so near its end is not begun again on planes."""
@@ -136,7 +137,7 @@ class _Master:
         return planted
 
     def _price(self, planted: _Planted, cutoff: float) -> None:
-        root, planted.is_priced = planted.root, True
+        root, planted.is_priced, self._polisher.nudged_cost = planted.root, True, cutoff
         if cutoff - root.bound > _STRANGE_GAP * abs(root.bound):
             with suppress(TimeoutError):
                 root.probe_starts()
@@ -146,12 +147,17 @@ class _Master:
     def _cone_tree(self, planted: _Planted, trial_nodes: int, hull: Hull | None) -> ConeTree:
         hint = self._program.lessons.get("interior")
         start = planted.compact.start_of(hint) if hint else None
-        return ConeTree(planted.root, self._gap, trial_nodes, start, hull)
+        root, start = planted.root, hull.outward(*start) if hull and start else start
+        lifting = hull or Lifting(root.form, root.relaxation.scale, root.integers)
+        return ConeTree(root, lifting, self._gap, trial_nodes, start)
 
     def _search_cones(
         self, planted: _Planted, tree: ConeTree, cutoff: float, deadline: float
     ) -> Proposal:
         compact, lessons = planted.compact, self._program.lessons
+        wants_plan = planted.is_priced and tree.nodes and not self._is_near(tree, cutoff)
+        if wants_plan and (x := self._polisher.nudged(compact, planted.root)) is not None:
+            return Proposal("finished", x, -np.inf, is_guess=True)
         proposal = tree.search(cutoff, deadline)
         if tree.relaxed is not None:
             lessons["interior"] = compact.hint(*tree.relaxed)
@@ -159,21 +165,35 @@ class _Master:
             lessons["plan"] = compact.hint(*tree.latest)
         if proposal.outcome != "failed":
             return proposal
-        if tree.pace.is_slow(cutoff):
+        return self._change_course(planted, tree, cutoff) or replace(proposal, outcome="finished")
+
+    def _change_course(self, planted: _Planted, tree: ConeTree, cutoff: float) -> Proposal | None:
+        """A slow tree gives way to a tighter relaxation if there is one. Otherwise it may get a
+        better plan, or more time. The planes come last."""
+        root, is_slow = planted.root, tree.pace.is_slow(cutoff) and not tree.is_stuck
+        transitions = tree.transitions(cutoff) if is_slow else None
+        if is_slow and transitions is None:
             if better := self._polished(planted):
                 return replace(better, is_guess=True)
-            is_near = relative_gap(cutoff, proposal.bound) < _NEARLY_THERE * self._gap
-            if is_near and planted.root.is_long:
+            if tree.lifting.is_dear or (self._is_near(tree, cutoff) and root.is_long):
                 tree.pace.prolong()
-                return replace(proposal, outcome="finished")
+                return None
+        self._leave_cones(planted, tree)
+        if transitions is not None:
+            planted.cone_tree = ConeTree(root, transitions, self._gap, _DEAR_TRIAL_NODES, None)
+        return None
+
+    def _is_near(self, tree: ConeTree, cutoff: float) -> bool:
+        return cutoff - tree.bound < _NEARLY_THERE * self._gap * max(abs(tree.bound), 1.0)
+
+    def _leave_cones(self, planted: _Planted, tree: ConeTree) -> None:
         planted.cone_tree = None
         if tree.is_stuck and self._is_stale(planted):
             self._planted = None
         elif tree.relaxed is not None:
             self._is_curved = False
-            duals = binding(compact.form, self._program.scale, *tree.relaxed)
+            duals = binding(planted.compact.form, self._program.scale, *tree.relaxed)
             planted.tree.take_over(duals, tree.hull)
-        return replace(proposal, outcome="finished")
 
     def _polished(self, planted: _Planted) -> Proposal | None:
         if not self._polisher.is_due(planted.root):

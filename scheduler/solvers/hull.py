@@ -7,6 +7,8 @@ The window's relaxation then pays a mixture of those costs. Any prices give vali
 interior point are the mean of many vertices' prices, and need far fewer rounds.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
@@ -15,22 +17,36 @@ from scheduler.program import RANKS
 from scheduler.solvers.apart import Apart
 from scheduler.solvers.choices import Choices
 from scheduler.solvers.cone import binding
-from scheduler.solvers.integers import Integers
+from scheduler.solvers.integers import Bounds, Integers
+from scheduler.solvers.lifting import Lifting, Scope
 from scheduler.solvers.mixtures import Mixtures
+from scheduler.solvers.paths import Lagrangian, Paths
 from scheduler.solvers.period_costs import PeriodCosts
 from scheduler.solvers.root import Root
+from scheduler.solvers.transitions import Transitions
 
+_MOST_COPIES = 110_000
+"""Columns. Two unlike diesels have about so many in all their transitions, over 96 periods."""
+_PULL = 3e-3
+"""Of a period's cost: what a guess gives for keeping one diesel nearer."""
 _LEAST_PRICE = 1e-7
 _NEXT_TO_NONE = 1e-3
 _OUT_OF_REACH = 0.03
 """Of the window's cost: the most that one choice is said to cost more than another."""
 
 
-class Hull:
+class Hull(Lifting):
     """The window's relaxation, with the weights of the periods' choices as more columns."""
 
     def __init__(self, form: Form, scale: Scale, integers: Integers, choices: Choices) -> None:
-        self._form, self._scale, self._money, self._choices = form, scale, scale.money, choices
+        super().__init__(form, scale, integers)
+        self._money, self._choices = scale.money, choices
+        self._paths, self.floors = (
+            Paths(form, integers, choices),
+            np.where(choices.is_real, -np.inf, np.inf),
+        )
+        self._outside = np.zeros(len(form.rows))
+        """The duals that went with the last round's prices, in the rows that no period has."""
         self._apart = apart = Apart.of(form, choices.periods)
         self._places = choices.periods.searchsorted(apart.form.periods)
         self._is_switch = np.isin(apart.columns, integers.columns[integers.rank <= RANKS["start"]])
@@ -59,47 +75,113 @@ class Hull:
     def pivots(self) -> int:
         return self._periods.pivots if self._periods else 0
 
-    @property
-    def form(self) -> Form:
-        wider = self._form.widened(np.ones(self.weights), np.full(self.weights, -1))
-        return wider.with_rows(self.equalities, self.inequalities)
+    def scope(self, bounds: Bounds, floors: np.ndarray, cutoff: float) -> Scope | None:
+        """A period that has one choice left needs no cuts."""
+        choices = self._choices
+        is_open = (floors < cutoff) & choices.within(bounds)
+        if self.rounds:
+            latest = self._latest(self._within(bounds, np.ones(self.weights)), is_open)
+            is_open = self._paths.through(latest) < cutoff
+        if (narrowed := choices.narrowed(self._integers, bounds, is_open)) is None:
+            return None
+        is_open &= choices.within(narrowed)
+        form = self._within(narrowed, self._mixtures.usable(is_open))
+        limits = form.rows.bound.copy()
+        self._of_cuts(limits)[:, is_open.sum(axis=1) == 1] = np.inf
+        return Scope(narrowed, replace(form, rows=Rows(form.rows.matrix, limits)), is_open)
+
+    def floors_at(
+        self, scope: Scope, duals: np.ndarray, cutoff: float, deadline: float
+    ) -> np.ndarray:
+        if not self.rounds:
+            return self.floors
+        return self._paths.through(self._mixed(scope, duals))
+
+    def likely(self, scope: Scope, x: np.ndarray, duals: np.ndarray) -> np.ndarray:
+        """The cheapest path that keeps near x."""
+        choices, x = self._choices, self.point(x)
+        if not self.rounds:
+            return x
+        mixed, pull = self._mixed(scope, duals), _PULL * abs(self.plain.cost_at(x))
+        distances = choices.distances(x[choices.columns])
+        costs = mixed.of_choices + pull * distances / len(distances)
+        floors = self._paths.through(replace(mixed, of_choices=costs))
+        return self._integers.with_whole_totals(choices.cheapest(x, floors))
+
+    def transitions(self, scope: Scope, cutoff: float) -> Transitions | None:
+        """The relaxation in those that are left, unless it would be too large."""
+        form, periods = self.plain, self.plain.periods.max() + 1
+        most = _MOST_COPIES * periods / len(form.lower)
+        moves = self._paths.moves(self._latest(scope.form, scope.is_open), cutoff, periods, most)
+        return Transitions(form, self._scale, self._integers, moves) if moves else None
 
     def outward(self, x: np.ndarray, duals: np.ndarray) -> Start:
         """From a point and duals of the plain relaxation to those of `form`."""
-        ends = np.repeat([0, self._form.linear], [len(self.equalities), len(self.inequalities)])
+        ends = np.repeat([0, self.plain.linear], [len(self.equalities), len(self.inequalities)])
         return np.pad(x, (0, self.weights)), np.insert(duals, ends, 0.0)
 
     def inward(self, x: np.ndarray, duals: np.ndarray) -> Start:
         own = np.arange(self._end - len(self.inequalities), self._end)
-        return x[: len(self._form.lower)], np.delete(duals, own)[len(self.equalities) :]
+        return x[: len(self.plain.lower)], np.delete(duals, own)[len(self.equalities) :]
 
-    def cut(self, x: np.ndarray, duals: np.ndarray, deadline: float) -> Start:
+    def cut(self, x: np.ndarray, duals: np.ndarray, is_open: np.ndarray, deadline: float) -> Start:
         """One more cut for each period, at the prices of this answer to `form`. Returns the same
-        answer, for the form as it now is."""
+        answer, for the form as it now is. Plans with a choice that is not open may be cut off."""
         choices, plain, end = self._choices, self.inward(x, duals), self._end
-        size = np.abs(self._form.objective) @ np.abs(plain[0]) + abs(self._form.offset)
+        size = np.abs(self.plain.objective) @ np.abs(plain[0]) + abs(self.plain.offset)
         size = max(size, 1.0)
         if self._periods is None:
-            hint = binding(self._form, self._scale, *plain)
+            hint = binding(self.plain, self._scale, *plain)
             self._periods = PeriodCosts(self._apart, choices, self._scale, hint)
-        count = len(choices.periods)
-        prices = self._prices(*plain, duals[end - self.rounds * count : end])
-        costs = self._periods.bounds(prices, x[choices.columns], size, deadline)
+        self._outside = plain[1].copy()
+        self._outside[self._apart.rows] = 0
+        prices = self._prices(*plain, self._of_cuts(duals))
+        costs = self._periods.bounds(is_open, prices, x[choices.columns], size, deadline)
         least = costs.min(axis=1, keepdims=True)
         self._rounds.append((prices, costs.clip(max=least + _OUT_OF_REACH * size)))
         x = self._mixtures.relist(costs, x)
         self._write()
-        return x, np.insert(duals, end, np.zeros(count))
+        return x, np.insert(duals, end, np.zeros(len(costs)))
 
     @property
     def _end(self) -> int:
         """Of the linear rows of `form`. The cuts are the last of them."""
-        return len(self.equalities) + self._form.linear + len(self.inequalities)
+        return len(self.equalities) + self.plain.linear + len(self.inequalities)
+
+    def _of_cuts(self, of_rows: np.ndarray) -> np.ndarray:
+        """[round, period]: a view."""
+        count = len(self._choices.periods)
+        return of_rows[self._end - self.rounds * count : self._end].reshape(-1, count)
+
+    def _mixed(self, scope: Scope, duals: np.ndarray) -> Lagrangian:
+        """By an answer to the scope's form, which mixes the rounds."""
+        plain, shares = self.inward(duals, duals)[1], self._of_cuts(duals) / self._money
+        return self._lagrangian(scope.form, scope.is_open, plain, shares)
+
+    def _latest(self, form: Form, is_open: np.ndarray) -> Lagrangian:
+        """By the last round alone. Its bound is lower, but it tells the choices further apart."""
+        shares = np.zeros((self.rounds, len(is_open)))
+        shares[-1] = 1
+        return self._lagrangian(form, is_open, self._outside, shares)
+
+    def _lagrangian(
+        self, form: Form, is_open: np.ndarray, duals: np.ndarray, shares: np.ndarray
+    ) -> Lagrangian:
+        """From the duals of the window's rows, and those of the [round, period] cuts."""
+        plain, costs = self.plain, np.where(is_open, 0, np.inf)
+        prices, (lower, upper) = plain.objective + duals @ plain.rows.matrix, self._box(form)
+        for share, (of_copies, of_choices) in zip(shares, self._rounds, strict=True):
+            prices -= np.bincount(self._apart.columns, share[self._places] * of_copies, len(prices))
+            costs += share[:, None] * of_choices
+        box = lower[: len(prices)], upper[: len(prices)]
+        return Lagrangian(float(plain.offset - duals @ plain.rows.bound), prices, costs, box)
 
     def _write(self) -> None:
         self.equalities, limits = self._mixtures.rows()
         cuts = [self._cuts(*each) for each in self._rounds]
-        self.inequalities = Rows.stack([limits, *cuts], len(self._form.lower) + self.weights)
+        self.inequalities = Rows.stack([limits, *cuts], len(self.plain.lower) + self.weights)
+        wider = self.plain.widened(np.ones(self.weights), np.full(self.weights, -1))
+        self.form = wider.with_rows(self.equalities, self.inequalities)
 
     def _cuts(self, prices: np.ndarray, costs: np.ndarray) -> Rows:
         """prices·x ≥ least + extra·weights"""
@@ -110,19 +192,16 @@ class Hull:
         matrix -= sparse.csr_array((prices[priced] / self._money, at), matrix.shape)
         return Rows(matrix, -least / self._money)
 
-    def _prices(self, x: np.ndarray, duals: np.ndarray, of_cuts: np.ndarray) -> np.ndarray:
+    def _prices(self, x: np.ndarray, duals: np.ndarray, by_round: np.ndarray) -> np.ndarray:
         """What each copy costs its period. A period pays for what it takes over from another, and
         that one earns as much."""
-        apart, form = self._apart, self._form
+        apart, form = self._apart, self.plain
         implied = -(duals[apart.rows] @ apart.form.rows.matrix)
-        by_round = of_cuts.reshape(-1, len(self._choices.periods))
         for own, (earlier, _) in zip(by_round, self._rounds, strict=True):
             implied += own[self._places] * earlier / self._money
         is_home = apart.homes[apart.columns] == np.arange(len(implied))
         elsewhere = np.bincount(apart.columns, implied * ~is_home, len(form.lower))
-        outside = duals.copy()
-        outside[apart.rows] = 0
-        left = form.objective - elsewhere + form.whole * (outside @ form.rows.matrix)
+        left = form.objective - elsewhere + form.whole * (self._outside @ form.rows.matrix)
         prices = np.where(is_home & ~self._is_switch, left[apart.columns], implied)
         # A reward for a start that does not happen would be collected under other choices.
         idle = self._is_switch & (x[apart.columns] < _NEXT_TO_NONE)

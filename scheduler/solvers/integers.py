@@ -3,6 +3,7 @@
 import numpy as np
 
 from scheduler.form import Form
+from scheduler.program import RANKS
 
 WHOLE = 1e-5
 _MOST_PASSES = 4
@@ -33,6 +34,11 @@ class Integers:
         integers = Integers(part, rank[kept], tracks[kept])
         integers.enforced = self.enforced[kept[self.columns]]
         return integers
+
+    def with_whole_totals(self, x: np.ndarray) -> np.ndarray:
+        x, totals = x.copy(), self.columns[self.rank == RANKS["total"]]
+        x[totals] = x[totals].round()
+        return x
 
     def fractional(self, x: np.ndarray) -> np.ndarray:
         values = x[self.columns]

@@ -95,6 +95,8 @@ class Interior:
             if bound >= cutoff:
                 return "cut_off", point, bound
             is_proven = -10 * gap < proven < max(gap, _LEAST_BOUND_GAP)
+            # A few more steps may reach the cutoff, which saves dividing a node.
+            is_proven &= point.cost < cutoff or slackness < _LEAST_BOUND_GAP / 4
             if is_proven and slackness < gap and point.miss < 3 * gap:
                 return "solved", point, bound
             if proven < 0 and (proof := point.risen_from(before)).refutes:

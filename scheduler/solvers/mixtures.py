@@ -41,6 +41,11 @@ class Mixtures:
             x[columns[leaving]] = 0
         return x
 
+    def usable(self, marked: np.ndarray) -> np.ndarray:
+        """Which weights stand for some marked [period, choice]."""
+        listed = np.take_along_axis(marked, self._listed, 1)
+        return np.column_stack([listed, marked.sum(axis=1) > listed.sum(axis=1)])[self._exists]
+
     def mean(self, costs: np.ndarray) -> sparse.csr_array:
         """[period, column]: rows that give what each mixture costs, at the least."""
         rest = costs.copy()

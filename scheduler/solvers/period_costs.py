@@ -51,9 +51,15 @@ class PeriodCosts:
         return self._relaxation.pivots
 
     def bounds(
-        self, prices: np.ndarray, centre: np.ndarray, size: float, deadline: float
+        self,
+        wanted: np.ndarray,
+        prices: np.ndarray,
+        centre: np.ndarray,
+        size: float,
+        deadline: float,
     ) -> np.ndarray:
-        """[period, choice], at these prices of the copies. `centre` is a fractional commitment.
+        """[period, choice], at these prices of the copies; infinite unless it is `wanted`.
+        `centre` is a fractional commitment.
 
         A choice that cannot be met pays `size`, about the window's cost, for each unit of its
         distance from one that can.
@@ -62,9 +68,9 @@ class PeriodCosts:
         relaxation.deadline, usual = deadline, size / (choices.periods.max() + 1)
         self._objective = np.concatenate([prices, np.zeros(keys), np.full(2 * keys, size)])
         relaxation.set_objective(self._objective)
-        costs, unsolved = np.full(choices.is_real.shape, -np.inf), choices.is_real.copy()
+        costs, unsolved = np.full(choices.is_real.shape, -np.inf), wanted.copy()
         each, best = np.arange(len(costs)), np.full(len(costs), np.inf)
-        picked = choices.nearest(centre)
+        picked = np.where(wanted, choices.distances(centre), np.inf).argmin(axis=1)
         for turn in range(_MOST_TURNS):
             extra = np.where(unsolved, (costs - best[:, None]) / usual, np.inf)
             if extra.min() >= _NEAR:
@@ -81,7 +87,7 @@ class PeriodCosts:
             best = np.minimum(best, costs[each, picked])
             relaxation.unload_slack_rows()
             self._turns[turn : turn + 1] = [_Turn(picked, relaxation.snapshot())]
-        return np.where(choices.is_real, costs, np.inf)
+        return np.where(wanted, costs, np.inf)
 
     def _plane(
         self, target: np.ndarray, enough: np.ndarray, most: int, least_rise: float

@@ -15,6 +15,7 @@ from scheduler.solvers.compact import Compact
 from scheduler.solvers.integers import Integers
 from scheduler.solvers.linear import NumericalTrouble, Relaxation
 from scheduler.solvers.master import relative_gap
+from scheduler.solvers.nudge import nudged
 from scheduler.solvers.root import Root
 from scheduler.solvers.tree import Tree
 
@@ -33,12 +34,25 @@ class Polisher:
     def __init__(self, gap: float) -> None:
         self._gap, self._passes = gap, 0
         self._plan: tuple[np.ndarray, Hint] | None = None
-        self.cost = self._polished_cost = np.inf
+        self.cost = self.nudged_cost = self._polished_cost = np.inf
         self._polished_work = 0.0
 
     def take(self, x: np.ndarray, duals: Hint, cost: float) -> None:
         """The best plan so far, in the program's own columns."""
         self._plan, self.cost = (x, duals), cost
+
+    def nudged(self, compact: Compact, root: Root) -> np.ndarray | None:
+        """A plan that is clearly new, with its starts and stops moved, if that seems cheaper."""
+        if self._plan is None or relative_gap(self.cost, self.nudged_cost) >= -self._gap:
+            return None
+        (x, duals), self.nudged_cost = self._plan, self.cost
+        with suppress(NumericalTrouble, TimeoutError):
+            root.relaxation.take_hint(compact.duals_of(duals))
+            held = root.relaxation.refine(root.at(compact.point_of(x), np.inf), self._gap)
+            if held.x is not None and (found := nudged(root, held, self._gap)) is not held:
+                self.nudged_cost -= held.value - found.value
+                return found.x
+        return None
 
     def is_due(self, root: Root) -> bool:
         if self._plan is None or not root.is_long:

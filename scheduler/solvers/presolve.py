@@ -58,18 +58,22 @@ def presolve(form: Form, priced: np.ndarray | bool = False) -> Reduced | None:
 
     Nothing is concluded from the rows that are `priced`, so that their duals stay right.
     """
-    work = _Presolve(form, priced)
-    for _ in range(_MOST_ROUNDS):
-        before = work.size
-        work.flatten_cones()
-        if not work.use_rows():
-            return None
-        work.fix_unopposed_columns()
-        work.substitute()
-        if work.size >= (1 - _LEAST_PROGRESS) * before:
-            break
-    work.flatten_cones()
-    return work.result()
+    work = _Presolve(form, priced, False)
+    work.run(is_patient=False)
+    return None if work.is_infeasible else work.result()
+
+
+def presolve_parts(
+    form: Form, is_linked: np.ndarray, column_parts: np.ndarray, row_parts: np.ndarray
+) -> tuple[Reduced, np.ndarray]:
+    """Of a program in parts that share nothing. Also marks those that may have a solution.
+
+    Columns that are linked to something outside keep every value that they can take.
+    """
+    work = _Presolve(form, False, is_linked)
+    work.run(is_patient=True)
+    clashes = np.append(column_parts[work.clashing_columns], row_parts[work.clashing_rows])
+    return work.result(), np.bincount(clashes, minlength=column_parts.max() + 1) == 0
 
 
 def with_dropped_rows(form: Form, x: np.ndarray, duals: np.ndarray) -> np.ndarray:
@@ -97,7 +101,7 @@ def with_dropped_rows(form: Form, x: np.ndarray, duals: np.ndarray) -> np.ndarra
 class _Presolve:
     """The matrix is held as a list of entries: `value` at (`row`, `column`)."""
 
-    def __init__(self, form: Form, priced: np.ndarray | bool) -> None:
+    def __init__(self, form: Form, priced: np.ndarray | bool, is_linked: np.ndarray | bool) -> None:
         self.form, self.lower, self.upper = form, form.lower.copy(), form.upper.copy()
         matrix, sizes = form.rows.matrix, form.cone_sizes
         self.bound, self.rows = form.rows.bound.copy(), len(form.rows)
@@ -108,9 +112,29 @@ class _Presolve:
         self.kind = np.array([_EQUAL, _BELOW, _TAIL], dtype=np.int8).repeat(counts)
         self.kind[heads] = _HEAD
         self.head_of = np.append(np.arange(form.linear), heads.repeat(sizes))
-        self.usable = np.logical_not(priced)
+        self.usable, self.is_own = np.logical_not(priced), np.logical_not(is_linked)
+        self.clashing_rows = np.zeros(self.rows, dtype=bool)
+        self.clashing_columns = np.zeros(len(self.lower), dtype=bool)
         self.turned = [np.zeros((2, 0), dtype=int)]
         self.substitute()
+
+    def run(self, is_patient: bool) -> None:
+        """Unless it is patient, it stops at the first clash."""
+        for _ in range(_MOST_ROUNDS):
+            before = self.size
+            self.flatten_cones()
+            self.use_rows()
+            if self.is_infeasible and not is_patient:
+                return
+            self.fix_unopposed_columns()
+            self.substitute()
+            if self.size >= (1 - _LEAST_PROGRESS) * before:
+                break
+        self.flatten_cones()
+
+    @property
+    def is_infeasible(self) -> bool:
+        return bool(self.clashing_rows.any() or self.clashing_columns.any())
 
     @property
     def size(self) -> int:
@@ -139,9 +163,9 @@ class _Presolve:
         if alone.any():
             self._turn(heads[alone], tails[alone])
 
-    def use_rows(self) -> bool:
+    def use_rows(self) -> None:
         """Drops the rows that cannot bind, and turns those that can only just be met, or that have
-        one column, into bounds. Returns whether every row can be met."""
+        one column, into bounds."""
         row, column, value, kind = self.row, self.column, self.value, self.kind
         low, high = self.lower.clip(-_FAR)[column], self.upper.clip(max=_FAR)[column]
         rising = value > 0
@@ -150,8 +174,7 @@ class _Presolve:
         least_room = self.bound - np.bincount(row, value * harshest, self.rows)
         equal, linear = kind == _EQUAL, kind <= _BELOW
         tolerance = FEASIBILITY_TOLERANCE / 2
-        if (linear & (most_room < -tolerance) | equal & (least_room > tolerance)).any():
-            return False
+        self.clashing_rows |= linear & (most_room < -tolerance) | equal & (least_room > tolerance)
         entries = np.bincount(row, minlength=self.rows)
         linear &= self.usable | (entries == 0)
         idle = linear & ((least_room > -_ZERO) & ~equal | (entries == 0))
@@ -167,10 +190,8 @@ class _Presolve:
         whole = self.form.whole
         self.lower[whole] = np.ceil(self.lower[whole] - tolerance)
         self.upper[whole] = np.floor(self.upper[whole] + tolerance)
-        if (self.lower > self.upper + tolerance).any():
-            return False
+        self.clashing_columns |= self.lower > self.upper + tolerance
         np.copyto(self.upper, self.lower, where=self.upper < self.lower + _ZERO)
-        return True
 
     def fix_unopposed_columns(self) -> None:
         """A column goes to its bound if neither its cost nor any row speaks against that."""
@@ -180,8 +201,8 @@ class _Presolve:
             np.bincount(self.column, both | live & side, len(cost)) > 0
             for side in (self.value > 0, self.value < 0)
         )
-        falls = ~held_up & (cost >= 0) & np.isfinite(self.lower)
-        rises = ~held_down & (cost <= 0) & np.isfinite(self.upper) & ~falls
+        falls = self.is_own & ~held_up & (cost >= 0) & np.isfinite(self.lower)
+        rises = self.is_own & ~held_down & (cost <= 0) & np.isfinite(self.upper) & ~falls
         self.upper[falls], self.lower[rises] = self.lower[falls], self.upper[rises]
 
     def result(self) -> Reduced:

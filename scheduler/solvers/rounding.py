@@ -1,5 +1,7 @@
 """Commitments that are guessed from interior points, each one once."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from scheduler.program import RANKS
@@ -13,31 +15,44 @@ _FREE_MISSES = 2
 
 
 class Rounding:
-    def __init__(self, integers: Integers, known: np.ndarray | None) -> None:
-        """`known` is a plan, which need not be guessed."""
-        self._integers = integers
+    def __init__(self, integers: Integers, known: np.ndarray | None, is_eager: bool) -> None:
+        """`known` is a plan, which need not be guessed. If it is eager, it never tires."""
+        self._integers, self._free_misses = integers, np.inf if is_eager else _FREE_MISSES
         self._is_binary = integers.enforced & (integers.rank <= RANKS["binary"])
         self._tried = set() if known is None else {self._key(known[integers.columns].round())}
-        self._cutoff, self._misses, self._to_skip = np.nan, 0, 0
+        self._cutoff, self._misses, self._to_skip = np.nan, 0, 0.0
 
     def take_note(self, cutoff: float) -> None:
         """It has fallen if the last guess was any good."""
         self._misses = self._misses + 1 if cutoff >= self._cutoff else 0
-        self._cutoff, self._to_skip = cutoff, max(self._misses - _FREE_MISSES, 0) ** 2
+        self._cutoff, self._to_skip = cutoff, max(self._misses - self._free_misses, 0) ** 2
 
-    def guess(self, x: np.ndarray, bounds: Bounds, widest: Bounds) -> np.ndarray | None:
-        """x with whole binaries, if the numbers of starts are settled and the commitment is new.
+    def guess(
+        self, x: np.ndarray, likely: Callable[[], np.ndarray], bounds: Bounds
+    ) -> np.ndarray | None:
+        """A new commitment within the bounds: the `likely` one, or else that of x.
 
-        x lies within `bounds`, and a plan within the `widest`.
+        When a guess has failed and there is still no plan, every diesel that runs at all is run.
         """
-        integers, values, binary = self._integers, x[self._integers.columns], self._is_binary
-        whole, self._to_skip = np.ceil(values - _UP_OVER).clip(*bounds), self._to_skip - 1
-        if self._to_skip > 0 and (off_whole(values)[binary] > NEARLY_WHOLE).any():
+        integers, tries = self._integers, [(x, _UP_OVER)]
+        self._to_skip -= 1
+        if self._to_skip <= 0:
+            tries.insert(0, (likely(), _UP_OVER))
+        elif (off_whole(x[integers.columns])[self._is_binary] > NEARLY_WHOLE).any():
             return None
+        if self._cutoff == np.inf and self._misses:
+            tries.insert(0, (integers.with_whole_totals(x), NEARLY_WHOLE))
+        rounded = (self._rounded(point, up_over, bounds) for point, up_over in tries)
+        return next((point for point in rounded if point is not None), None)
+
+    def _rounded(self, x: np.ndarray, up_over: float, bounds: Bounds) -> np.ndarray | None:
+        """x with whole binaries, if the numbers of starts are settled and the commitment is new."""
+        integers, values, binary = self._integers, x[self._integers.columns], self._is_binary
+        whole = np.ceil(values - up_over).clip(*bounds)
         if len(open_totals(integers, values)) or self._key(whole) in self._tried:
             return None
         self._tried.add(self._key(whole))
-        if integers.propagate(*(np.where(binary, whole, end) for end in widest)) is None:
+        if integers.propagate(*(np.where(binary, whole, end) for end in bounds)) is None:
             return None
         rounded = x.copy()
         rounded[integers.columns[binary]] = whole[binary]

@@ -215,7 +215,7 @@ def test_like_diesels_that_start_under_load_can_be_searched_as_one(monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "seed", [5, 23, 25, 33, 48, 64, 71, 90, 108, 133, 141, 148, 152, 164, 215, 388, 463]
+    "seed", [5, 23, 25, 33, 48, 64, 71, 90, 108, 133, 141, 148, 152, 164, 190, 215, 388, 415, 463]
 )
 def test_hard_sites_are_proven(seed):
     assert -1e-5 <= site_plan(seed, {"scheduler.time_limit_s": 600}).solve.gap <= 1e-3

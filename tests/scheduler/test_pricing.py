@@ -34,13 +34,17 @@ def relaxed(form, scale, start=None):
     return answer
 
 
+def cut(hull, answer):
+    return hull.cut(answer.x, answer.duals, hull.floors < np.inf, np.inf)
+
+
 def test_the_hull_charges_each_period_its_cheaper_whole_choice():
     """By hand: in each three, fractions cost 4 + 0.5 + 7, and whole choices 10 + 5 + 10."""
     _, root = root_of(standby_program([0.4, 0.05, 0.7] * 10))
     hull, scale = Hull.of(root), root.relaxation.scale
     before = relaxed(hull.form, scale)
     assert before.bound == pytest.approx(115, rel=1e-4)
-    start = hull.cut(before.x, before.duals, np.inf)
+    start = cut(hull, before)
     assert relaxed(hull.form, scale, start).bound == pytest.approx(250, rel=1e-4)
 
 
@@ -62,7 +66,7 @@ def test_the_hull_spares_every_plan(monkeypatch, seed, is_hasty):
     root.solve(1e-4)
     hull, on = Hull.of(root), program.columns_of(window.model.variables["diesel.on"])
     first = relaxed(hull.form, program.scale)
-    start = hull.cut(first.x, first.duals, np.inf)
+    start = cut(hull, first)
     assert relaxed(hull.form, program.scale, start).bound >= first.bound - 1e-4 * abs(first.bound)
     plans, whole = 0, root.integers.columns[root.integers.enforced & (root.integers.rank == 0)]
     for _ in range(12):
@@ -75,7 +79,7 @@ def test_the_hull_spares_every_plan(monkeypatch, seed, is_hasty):
             answer = solver.solve(None, 1e-5)
             assert answer.outcome == "solved"
             assert answer.bound <= plan.objective + 1e-6 * abs(plan.objective)
-            hull.cut(answer.x, answer.duals, np.inf)
+            cut(hull, answer)
     assert plans
 
 
@@ -86,7 +90,9 @@ def test_a_search_that_prices_and_polishes_at_once_agrees_with_scip(monkeypatch,
     cuts = mock.create_autospec(Hull.cut, side_effect=Hull.cut)
     monkeypatch.setattr(Hull, "cut", cuts)
     monkeypatch.setattr(highs, "_LATE_NODES", 1)
-    monkeypatch.setattr(highs, "_NEARLY_THERE", -np.inf)  # or the cones might never hand over
+    # Otherwise the cones might never hand over to the planes.
+    monkeypatch.setattr(highs, "_NEARLY_THERE", -np.inf)
+    monkeypatch.setattr("scheduler.solvers.hull._MOST_COPIES", 0)
     monkeypatch.setattr("scheduler.solvers.root._LONG_SEARCH_PER_COLUMN", 0)
     monkeypatch.setattr("scheduler.solvers.root._LONG_SEARCH", 1)
     scenario = plausible_site(seed, QUARTERS)
@@ -128,7 +134,7 @@ def test_with_eight_unlike_diesels_the_hull_reaches_the_best_of_all_256_choices(
     answer = relaxed(hull.form, scale)
     assert answer.bound < 0.99 * best
     for _ in range(6):
-        start = hull.cut(answer.x, answer.duals, np.inf)
+        start = cut(hull, answer)
         answer = relaxed(hull.form, scale, start)
         assert answer.bound <= best * (1 + 1e-6)
     assert answer.bound == pytest.approx(best, rel=1e-3)
@@ -152,7 +158,7 @@ def test_a_minimum_time_that_was_left_out_comes_in_when_it_is_broken():
     _, root = root_of(first_window(small(changes, hours=4, diesel=[unit])).program)
     form, scale = root.form, root.relaxation.scale
     without = relaxed(form.of_rows(~minimum_times(form)), scale)
-    solver = SparingInterior(form, scale)
-    answer = solver.solve(root.integers.columns, root.bounds, None, 1e-6, np.inf, np.inf)
+    solver = SparingInterior(minimum_times(form), scale)
+    answer, _ = solver.solve(form, None, 1e-6, np.inf, np.inf)
     assert answer.bound == pytest.approx(50 + 3 * (20 + 0.2 * 30), rel=1e-3)
     assert without.bound < answer.bound - 5
