@@ -51,16 +51,25 @@ class _Node:
 
 class ConeTree:
     def __init__(
-        self, root: Root, lifting: Lifting, gap: float, trial_nodes: int, start: Start | None
+        self,
+        root: Root,
+        lifting: Lifting,
+        gap: float,
+        trial_nodes: int,
+        start: Start | None = None,
+        least_bound: float = -np.inf,
     ) -> None:
-        """A hull is cut at the root for as long as that pays. The window's own root is probed."""
+        """A hull is cut at the root for as long as that pays. The window's own root is probed.
+
+        The search is worth its nodes only if the root reaches `least_bound`.
+        """
         self._root, self._integers, self._gap, self.lifting = root, root.integers, gap, lifting
         self.hull = lifting if isinstance(lifting, Hull) else None
         spared = minimum_times(lifting.form) & (not lifting.is_dear)
         self._interior = SparingInterior(spared, root.relaxation.scale)
         self._rounding = Rounding(root.integers, root.known, is_eager=lifting.is_dear)
         self._order, self.pace = count(), Pace(trial_nodes, _DOUBLINGS)
-        self.nodes = 0
+        self.nodes, self._least_bound = 0, least_bound
         self._open = [self._root_node(start)]
         self._undivided = np.inf
         """The lowest bound of a node that is whole."""
@@ -75,14 +84,15 @@ class ConeTree:
     def search(self, cutoff: float, deadline: float) -> Proposal:
         """Takes the lowest node first, and stops at the first that rounds to a new commitment.
 
-        It has `failed` if it is slow, or stuck.
+        It has `failed` if it is weak, stuck or slow.
         """
         outcome: Ending = "finished"
         guess = None
         self._rounding.take_note(cutoff)
         try:
             while guess is None and self.bound < cutoff:
-                if self.is_stuck or self.pace.is_slow(cutoff):
+                is_weak = self.nodes and self.bound < self._least_bound
+                if is_weak or self.is_stuck or self.pace.is_slow(cutoff):
                     outcome = "failed"
                     break
                 if not self._open:

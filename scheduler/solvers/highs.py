@@ -15,7 +15,7 @@ from scheduler.solvers.full_search import full_search
 from scheduler.solvers.hull import Hull
 from scheduler.solvers.lifting import Lifting
 from scheduler.solvers.linear import NumericalTrouble
-from scheduler.solvers.master import Proposal, Proposer, cutoff_below, relative_gap
+from scheduler.solvers.master import Proposal, Proposer, cutoff_below, gap_above, relative_gap
 from scheduler.solvers.polish import Polisher
 from scheduler.solvers.root import Root
 from scheduler.solvers.tree import Tree
@@ -23,6 +23,9 @@ from scheduler.solvers.tree import Tree
 _MOST_TREE_NODES = 1500
 _CURVED_TRIAL_NODES, _PRICED_TRIAL_NODES, _DEAR_TRIAL_NODES = 120, 20, 60
 """A search on the cones gets these, and more for as long as it keeps its pace."""
+_MOST_DEAR_NODES = 400
+_WORTH_DEAR_NODES = 0.3
+"""Of the gap that the hull has left: what the transitions must close at their root."""
 _NEARLY_THERE = 4
 """Gaps. A long search on the cones that is so near its end is not begun again on planes."""
 _EARLY_NODES, _LATE_NODES = 6, 250
@@ -175,12 +178,16 @@ class _Master:
         if is_slow and transitions is None:
             if better := self._polished(planted):
                 return replace(better, is_guess=True)
-            if tree.lifting.is_dear or (self._is_near(tree, cutoff) and root.is_long):
+            is_tightest = tree.lifting.is_dear and tree.nodes < _MOST_DEAR_NODES
+            if is_tightest or (self._is_near(tree, cutoff) and root.is_long):
                 tree.pace.prolong()
                 return None
         self._leave_cones(planted, tree)
         if transitions is not None:
-            planted.cone_tree = ConeTree(root, transitions, self._gap, _DEAR_TRIAL_NODES, None)
+            least = tree.bound + _WORTH_DEAR_NODES * gap_above(tree.bound, cutoff)
+            planted.cone_tree = ConeTree(
+                root, transitions, self._gap, _DEAR_TRIAL_NODES, None, least
+            )
         return None
 
     def _is_near(self, tree: ConeTree, cutoff: float) -> bool:
