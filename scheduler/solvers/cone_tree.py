@@ -67,7 +67,7 @@ class ConeTree:
         self.hull = lifting if isinstance(lifting, Hull) else None
         spared = minimum_times(lifting.form) & (not lifting.is_dear)
         self._interior = SparingInterior(spared, root.relaxation.scale)
-        self._rounding = Rounding(root.integers, root.known, is_eager=lifting.is_dear)
+        self._rounding = Rounding(root.integers, root.known, is_eager=not lifting.is_plain)
         self._order, self.pace = count(), Pace(trial_nodes, _DOUBLINGS)
         self.nodes, self._least_bound = 0, least_bound
         self._open = [self._root_node(start)]
@@ -142,7 +142,7 @@ class ConeTree:
     def _visit_root(self, cutoff: float, deadline: float) -> None:
         """It stays open, and undivided, while there is more to tighten."""
         root, hull, (before,) = self._root, self.hull, self._open
-        probes = self.lifting.form is self.lifting.plain
+        probes = self.lifting.is_plain
         if probes and root.known is not None and self.relaxed is None:
             root.probe(root.known)
         if hull and self.relaxed and before.start and (scope := self._scope(cutoff)):

@@ -29,6 +29,10 @@ class Lifting:
         self.plain, self._scale, self._integers = form, scale, integers
         self.form, self.floors = form, np.zeros(0)
 
+    @property
+    def is_plain(self) -> bool:
+        return self.form is self.plain
+
     def scope(self, bounds: Bounds, floors: np.ndarray, cutoff: float) -> Scope | None:
         """None if no plan within these bounds can cost less than the cutoff."""
         return Scope(bounds, self._within(bounds, np.zeros(0)), floors < cutoff)
