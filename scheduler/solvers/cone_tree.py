@@ -2,7 +2,6 @@
 
 import heapq
 from dataclasses import dataclass, field, replace
-from functools import partial
 from itertools import count
 
 import numpy as np
@@ -133,7 +132,7 @@ class ConeTree:
     def _guess(self) -> np.ndarray | None:
         if self._to_round is None:
             return None
-        likely, x = partial(self.lifting.likely, *self._to_round), self._to_round[1]
+        likely, x = self.lifting.likely(*self._to_round), self._to_round[1]
         return self._rounding.guess(self.lifting.point(x), likely, self._root.bounds)
 
     def _root_node(self, start: Start | None) -> _Node:

@@ -122,7 +122,7 @@ class Hull(Lifting):
 
     def inward(self, x: np.ndarray, duals: np.ndarray) -> Start:
         own = np.arange(self._end - len(self.inequalities), self._end)
-        return x[: len(self.plain.lower)], np.delete(duals, own)[len(self.equalities) :]
+        return self.point(x), np.delete(duals, own)[len(self.equalities) :]
 
     def cut(self, x: np.ndarray, duals: np.ndarray, is_open: np.ndarray, deadline: float) -> Start:
         """One more cut for each period, at the prices of this answer to `form`. Returns the same

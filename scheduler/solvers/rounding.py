@@ -1,7 +1,5 @@
 """Commitments that are guessed from interior points, each one once."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from scheduler.program import RANKS
@@ -27,18 +25,15 @@ class Rounding:
         self._misses = self._misses + 1 if cutoff >= self._cutoff else 0
         self._cutoff, self._to_skip = cutoff, max(self._misses - self._free_misses, 0) ** 2
 
-    def guess(
-        self, x: np.ndarray, likely: Callable[[], np.ndarray], bounds: Bounds
-    ) -> np.ndarray | None:
+    def guess(self, x: np.ndarray, likely: np.ndarray, bounds: Bounds) -> np.ndarray | None:
         """A new commitment within the bounds: the `likely` one, or else that of x.
 
         When a guess has failed and there is still no plan, every diesel that runs at all is run.
         """
-        integers, tries = self._integers, [(x, _UP_OVER)]
+        integers, tries = self._integers, [(likely, _UP_OVER), (x, _UP_OVER)]
         self._to_skip -= 1
-        if self._to_skip <= 0:
-            tries.insert(0, (likely(), _UP_OVER))
-        elif (off_whole(x[integers.columns])[self._is_binary] > NEARLY_WHOLE).any():
+        is_fractional = off_whole(x[integers.columns])[self._is_binary] > NEARLY_WHOLE
+        if self._to_skip > 0 and is_fractional.any():
             return None
         if self._cutoff == np.inf and self._misses:
             tries.insert(0, (integers.with_whole_totals(x), NEARLY_WHOLE))
