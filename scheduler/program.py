@@ -86,6 +86,8 @@ class Program:
         """Solvers count costs in this unit, so that their tolerances suit any currency."""
         self.blocks: list[Block] = []
         self.likeness: Likeness | None = None
+        self.stored: tuple[cp.Variable, float] | None = None
+        """The [period, unit] energy in store, and the most that the units can hold together."""
         self.hints: list[Hint] = []
         self.lessons: dict[str, Hint] = {}
         """Hints from the root of a search, which outlive the blocks and the window."""

@@ -12,6 +12,7 @@ from scheduler.model.commitment import likeness
 from scheduler.model.controls import Controls
 from scheduler.model.core import DOWN, UP, ScheduleModel
 from scheduler.model.network import LIMITS, Allowance, add_network_limit, limit_excess
+from scheduler.model.stored_energy import most_stored_mwh
 from scheduler.program import Program
 from scheduler.watch import FirstStepWatch, Steps
 
@@ -47,6 +48,8 @@ class Window:
         self.program = Program(unit_mw, model.reach(), price, _PRICED)
         self.program.add_block(model.columns, model.constraints, model.objective())
         self.program.likeness = likeness(model)
+        if model.settings.battery:
+            self.program.stored = model.variables["battery.mwh"], most_stored_mwh(model)
         self._core = len(model.columns), len(model.constraints)
         if model.secure:
             self.feeder = self._first_tangent(point)

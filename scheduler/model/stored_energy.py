@@ -174,6 +174,11 @@ def keep_charged(model: ScheduleModel) -> None:
     model.penalties.append(price * cp.sum(dip))
 
 
+def most_stored_mwh(model: ScheduleModel) -> float:
+    """In all the batteries. One that starts too full goes no further out."""
+    return float(np.maximum(battery_ratings(model).high_mwh[0], model.state.battery_mwh).sum())
+
+
 def sustain_h(model: ScheduleModel) -> float:
     return response_hours(model.settings)
 

@@ -19,6 +19,8 @@ class Apart:
     homes: np.ndarray
     """For each column of the window, its copy in its own period, or −1."""
     row_periods: np.ndarray
+    ages: np.ndarray
+    """Of each copy: how many periods after its column's it lies. Infinite if that has none."""
 
     @classmethod
     def of(cls, form: Form, periods: np.ndarray, with_switching: bool = False) -> "Apart":
@@ -41,7 +43,25 @@ class Apart:
         matrix = sparse.csr_array(entries, (len(rows), len(keys)))
         apart = part.of_columns(columns, Rows(matrix, own.bound))
         apart = replace(apart, objective=np.zeros(len(keys)), offset=0.0, periods=keys // width)
-        return cls(apart, rows, columns, homes, latest[rows])
+        ages = np.where(form.periods[columns] < 0, np.inf, apart.periods - form.periods[columns])
+        return cls(apart, rows, columns, homes, latest[rows], ages)
+
+    def inherited(self) -> Rows:
+        """What each period's inequalities say of the copies that the next one takes over, such as
+        that a diesel which was off gave nothing. Their other columns are at their kindest."""
+        form, heirs = self.form, np.full(len(self.ages), -1)
+        taken = np.flatnonzero(self.ages == 1)
+        heirs[self.homes[self.columns[taken]]] = taken
+        rows = form.rows[form.equalities : form.linear]
+        entries = rows.matrix.tocoo()
+        row, column, weight = entries.row, entries.col, entries.data
+        is_kept = heirs[column] >= 0
+        kindest = np.where(is_kept, 0, np.where(weight > 0, form.lower[column], form.upper[column]))
+        bound = rows.bound - np.bincount(row, weight * kindest, len(rows))
+        at = row[is_kept], heirs[column[is_kept]]
+        matrix = sparse.csr_array((weight[is_kept], at), rows.matrix.shape)
+        has_amount = np.bincount(row, is_kept & ~form.whole[column], len(rows)) > 0
+        return Rows(matrix, bound)[np.flatnonzero(has_amount & np.isfinite(bound))]
 
 
 def _periods_of_rows(form: Form, reach: int) -> np.ndarray:

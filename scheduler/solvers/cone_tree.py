@@ -13,6 +13,7 @@ from scheduler.solvers.integers import Bounds
 from scheduler.solvers.lifting import Lifting, Scope
 from scheduler.solvers.linear import NumericalTrouble
 from scheduler.solvers.master import Ending, Proposal, gap_above
+from scheduler.solvers.moves import Moves
 from scheduler.solvers.pace import Pace
 from scheduler.solvers.root import Root
 from scheduler.solvers.rounding import NEARLY_WHOLE, Rounding, off_whole, open_totals
@@ -42,6 +43,8 @@ closes most options. If there are none, it begins again and looks further."""
 @dataclass(frozen=True, order=True)
 class _Node:
     bound: float
+    own_bound: float
+    """Of its relaxation alone. Floors may give many nodes the same `bound`."""
     order: int
     bounds: Bounds = field(compare=False)
     floors: np.ndarray = field(compare=False)
@@ -116,11 +119,11 @@ class ConeTree:
         lowest = min(self._undivided, self._hope, *(node.bound for node in self._open[:1]))
         return max(lowest, self._proven)
 
-    def transitions(self, cutoff: float) -> Lifting | None:
-        """The tighter relaxation that a hull leads to, if what is still open is small enough."""
+    def moves(self, cutoff: float, most: float) -> Moves | None:
+        """Those that a hull's search has left open, unless there are too many."""
         if self.hull is None or self._undivided < cutoff or not (scope := self._scope(cutoff)):
             return None
-        return self.hull.transitions(scope, cutoff)
+        return self.hull.moves(scope, cutoff, most)
 
     def _scope(self, cutoff: float) -> Scope | None:
         """One that holds all the open nodes."""
@@ -136,7 +139,9 @@ class ConeTree:
         return self._rounding.guess(self.lifting.point(x), likely, self._root.bounds)
 
     def _root_node(self, start: Start | None) -> _Node:
-        return _Node(-np.inf, next(self._order), self._root.bounds, self.lifting.floors, start)
+        return _Node(
+            -np.inf, -np.inf, next(self._order), self._root.bounds, self.lifting.floors, start
+        )
 
     def _visit_root(self, cutoff: float, deadline: float) -> None:
         """It stays open, and undivided, while there is more to tighten."""
@@ -180,12 +185,12 @@ class ConeTree:
             self.latest = lifting.inward(*start)
         if answer.outcome != "solved":
             return None
-        if self._hope == np.inf:
-            self._hope = answer.bound + next(self._hopes, np.inf) * max(abs(answer.bound), 1.0)
         floors = np.maximum(node.floors, lifting.floors_at(scope, answer.duals, cutoff, deadline))
         self._to_round = scope, *start
         bound = max(node.bound, answer.bound, floors.min() if floors.size else -np.inf)
-        return _Node(bound, node.order, scope.bounds, floors, start)
+        if self._hope == np.inf:
+            self._hope = bound + next(self._hopes, np.inf) * max(abs(bound), 1.0)
+        return _Node(bound, answer.bound, node.order, scope.bounds, floors, start)
 
     def _divide(self, node: _Node | None) -> None:
         """Puts the children of the lowest node, as it was solved, in its place."""

@@ -9,6 +9,7 @@ from scheduler.form import Form, Rows
 from scheduler.solvers.apart import Apart
 from scheduler.solvers.moves import Moves
 from scheduler.solvers.presolve import presolve_parts
+from scheduler.solvers.store import Store
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,23 @@ class Copies:
         values = _after_weights(reduced.whole(least), owners, count, placed)
         column_owners = np.append(np.arange(count), owners[free])
         return cls(form, column_owners, apart, sources, owners, values, is_possible)
+
+    def within(self, store: Store, levels: np.ndarray) -> "Copies":
+        """With each transition's store between these [move, start or end, low or high] levels."""
+        count, parts = len(levels), []
+        weights = sparse.eye_array(count, self.values.shape[1], format="csr")
+        for end, is_counted in enumerate(store.ends(self.apart)[:, self.sources]):
+            at = self.owners[is_counted], np.flatnonzero(is_counted)
+            level = (
+                sparse.csr_array((np.ones(len(at[0])), at), (count, len(is_counted))) @ self.values
+            )
+            low, high = (weights * each[:, None] for each in levels[:, end].T)
+            parts += [
+                sparse.csr_array(rows)[np.unique(at[0])] for rows in (low - level, level - high)
+            ]
+        matrix = sparse.vstack(parts, format="csr")
+        rows = Rows(matrix, np.zeros(matrix.shape[0]))
+        return replace(self, form=self.form.with_rows(rows[:0], rows))
 
 
 def _repeated(apart: Apart, periods: np.ndarray) -> tuple[Form, np.ndarray, np.ndarray, np.ndarray]:

@@ -1,11 +1,13 @@
 """The default master: trees of our own on planes and on the cones, then HiGHS's full search."""
 
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from scheduler.form import Form
 from scheduler.program import Program
 from scheduler.solvers.compact import Compact, Folding
 from scheduler.solvers.cone import binding
@@ -16,8 +18,12 @@ from scheduler.solvers.hull import Hull
 from scheduler.solvers.lifting import Lifting
 from scheduler.solvers.linear import NumericalTrouble
 from scheduler.solvers.master import Proposal, Proposer, cutoff_below, gap_above, relative_gap
+from scheduler.solvers.moves import Moves
+from scheduler.solvers.paths import every_move
 from scheduler.solvers.polish import Polisher
 from scheduler.solvers.root import Root
+from scheduler.solvers.storage import Storage
+from scheduler.solvers.transitions import Transitions, most_moves
 from scheduler.solvers.tree import Tree
 
 _MOST_TREE_NODES = 1500
@@ -33,6 +39,10 @@ _EARLY_NODES, _LATE_NODES = 6, 250
 second at the latest."""
 _STRANGE_GAP = 0.04
 """More than fractions of diesels usually explain."""
+_FEW_CHOICES = 4
+"""In each period. With so few, and a strange gap, the store is followed before any pricing."""
+_FEW_MOVES = 6
+"""For each period. So few transitions are always worth their nodes."""
 _MISLEADING = 0.005
 """A proposal that costs this much more than it seemed makes the search keep closer to the cones."""
 
@@ -51,6 +61,9 @@ class _Planted:
     cone_tree: ConeTree | None = None
     """While there is one, the other waits."""
     is_priced: bool = False
+    storage: Storage | None = None
+    """While there is one, both trees wait."""
+    has_followed_store: bool = False
 
     def needs_prices(self, cutoff: float) -> bool:
         due = _EARLY_NODES if self.root.is_fractional_throughout else _LATE_NODES
@@ -89,8 +102,10 @@ class _Master:
         return replace(proposal, x=compact.whole_point(proposal.x))
 
     def _next_step(self, planted: _Planted, cutoff: float, deadline: float) -> Proposal:
-        if planted.needs_prices(cutoff):
+        if planted.storage is None and planted.needs_prices(cutoff):
             self._price(planted, cutoff)
+        if planted.storage is not None:
+            return self._follow_store(planted, planted.storage, cutoff, deadline)
         if planted.cone_tree is not None:
             return self._search_cones(planted, planted.cone_tree, cutoff, deadline)
         return self._polished(planted) or self._search(planted, cutoff, deadline)
@@ -140,8 +155,12 @@ class _Master:
         return planted
 
     def _price(self, planted: _Planted, cutoff: float) -> None:
-        root, planted.is_priced, self._polisher.nudged_cost = planted.root, True, cutoff
-        if cutoff - root.bound > _STRANGE_GAP * abs(root.bound):
+        root, self._polisher.nudged_cost = planted.root, cutoff
+        is_strange = cutoff - root.bound > _STRANGE_GAP * abs(root.bound)
+        if is_strange and self._begin_storage(planted, lambda: every_move(root, _FEW_CHOICES)):
+            return
+        planted.is_priced = True
+        if is_strange:
             with suppress(TimeoutError):
                 root.probe_starts()
         if not root.form.is_wide and (hull := Hull.of(root)) is not None:
@@ -174,21 +193,51 @@ class _Master:
         """A slow tree gives way to a tighter relaxation if there is one. Otherwise it may get a
         better plan, or more time. The planes come last."""
         root, is_slow = planted.root, tree.pace.is_slow(cutoff) and not tree.is_stuck
-        transitions = tree.transitions(cutoff) if is_slow else None
-        if is_slow and transitions is None:
+        moves = tree.moves(cutoff, most_moves(tree.lifting.plain)) if is_slow else None
+        if is_slow and moves is None:
             if better := self._polished(planted):
                 return replace(better, is_guess=True)
             is_tightest = tree.lifting.is_dear and tree.nodes < _MOST_DEAR_NODES
             if is_tightest or (self._is_near(tree, cutoff) and root.is_long):
                 tree.pace.prolong()
                 return None
+        follows_store = self._begin_storage(planted, lambda: moves)
         self._leave_cones(planted, tree)
-        if transitions is not None:
-            least = tree.bound + _WORTH_DEAR_NODES * gap_above(tree.bound, cutoff)
-            planted.cone_tree = ConeTree(
-                root, transitions, self._gap, _DEAR_TRIAL_NODES, None, least
-            )
+        if moves is not None and not follows_store:
+            self._begin_transitions(planted, tree.lifting.plain, moves, tree.bound, cutoff)
         return None
+
+    def _begin_storage(self, planted: _Planted, listed: Callable[[], Moves | None]) -> bool:
+        """Once, if there is a store and the moves can be listed."""
+        root = planted.root
+        if root.store is None or planted.has_followed_store or root.form.is_wide:
+            return False
+        if (moves := listed()) is not None:
+            planted.storage = Storage(root, root.store, moves, self._gap)
+            planted.has_followed_store = True
+        return moves is not None
+
+    def _follow_store(
+        self, planted: _Planted, storage: Storage, cutoff: float, deadline: float
+    ) -> Proposal:
+        """Then the transitions, unless so many moves are left that prices should close some."""
+        proposal = storage.search(cutoff, deadline)
+        if proposal.outcome != "failed":
+            return proposal
+        planted.storage, moves = None, storage.moves
+        most = min(_FEW_MOVES * len(moves.by_period), most_moves(storage.form))
+        if planted.is_priced or len(moves.periods) <= most:
+            planted.is_priced = True
+            self._begin_transitions(planted, storage.form, moves, storage.bound, cutoff)
+        return replace(proposal, outcome="finished")
+
+    def _begin_transitions(
+        self, planted: _Planted, form: Form, moves: Moves, bound: float, cutoff: float
+    ) -> None:
+        root, is_small = planted.root, len(moves.periods) <= _FEW_MOVES * len(moves.by_period)
+        transitions = Transitions(form, root.relaxation.scale, root.integers, moves)
+        least = -np.inf if is_small else bound + _WORTH_DEAR_NODES * gap_above(bound, cutoff)
+        planted.cone_tree = ConeTree(root, transitions, self._gap, _DEAR_TRIAL_NODES, None, least)
 
     def _is_near(self, tree: ConeTree, cutoff: float) -> bool:
         return cutoff - tree.bound < _NEARLY_THERE * self._gap * max(abs(tree.bound), 1.0)

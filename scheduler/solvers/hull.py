@@ -20,13 +20,11 @@ from scheduler.solvers.cone import binding
 from scheduler.solvers.integers import Bounds, Integers
 from scheduler.solvers.lifting import Lifting, Scope
 from scheduler.solvers.mixtures import Mixtures
+from scheduler.solvers.moves import Moves
 from scheduler.solvers.paths import Lagrangian, Paths
 from scheduler.solvers.period_costs import PeriodCosts
 from scheduler.solvers.root import Root
-from scheduler.solvers.transitions import Transitions
 
-_MOST_COPIES = 110_000
-"""Columns. Two unlike diesels have about so many in all their transitions, over 96 periods."""
 _PULL = 3e-3
 """Of a period's cost: what a guess gives for keeping one diesel nearer."""
 _LEAST_PRICE = 1e-7
@@ -108,12 +106,10 @@ class Hull(Lifting):
         floors = self._paths.through(replace(mixed, of_choices=costs))
         return self._integers.with_whole_totals(choices.cheapest(x, floors))
 
-    def transitions(self, scope: Scope, cutoff: float) -> Transitions | None:
-        """The relaxation in those that are left, unless it would be too large."""
-        form, periods = self.plain, self.plain.periods.max() + 1
-        most = _MOST_COPIES * periods / len(form.lower)
-        moves = self._paths.moves(self._latest(scope.form, scope.is_open), cutoff, periods, most)
-        return Transitions(form, self._scale, self._integers, moves) if moves else None
+    def moves(self, scope: Scope, cutoff: float, most: float) -> Moves | None:
+        """Those that are left, unless there are too many."""
+        latest, periods = self._latest(scope.form, scope.is_open), self.plain.periods.max() + 1
+        return self._paths.moves(latest, cutoff, periods, most)
 
     def outward(self, x: np.ndarray, duals: np.ndarray) -> Start:
         """From a point and duals of the plain relaxation to those of `form`."""

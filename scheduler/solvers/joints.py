@@ -23,9 +23,7 @@ class Joined:
     @classmethod
     def of(cls, window: Form, moves: Moves, copies: Copies) -> "Joined":
         width, apart = len(window.lower), copies.apart
-        columns = apart.columns[copies.sources]
-        periods = window.periods[columns]
-        age = np.where(periods < 0, np.inf, moves.periods[copies.owners] - periods)
+        columns, age = apart.columns[copies.sources], apart.ages[copies.sources]
         values = sparse.hstack([sparse.csr_array((len(age), width)), copies.values], format="csr")
         plain = sparse.eye_array(width, values.shape[1], format="csr")
         totals = _sums(columns, age == 0, width) @ values + plain * (window.periods < 0)[:, None]

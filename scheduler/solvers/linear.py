@@ -21,6 +21,7 @@ _MANY_ROWS = 0.15
 """A round that adds this share of the rows may have gone on ones that cost nothing, with those that
 do still to come."""
 _DEVEX = 1
+_DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 1, 4
 _EQUILIBRATE = 2
 _ROW_TOLERANCE = 1e-6
 _CONE_TOLERANCE = 1e-2
@@ -89,7 +90,7 @@ class Relaxation:
         self._highs.addVars(count, zeros, ones)
 
     def add_cuts(self, cuts: Rows, *, equal: bool = False) -> None:
-        places = self._pooled(cuts)
+        places = self.pooled(cuts)
         if equal:
             self._floor[places] = cuts.bound
         self._load(places)
@@ -126,6 +127,14 @@ class Relaxation:
             highs.setOptionValue("simplex_scale_strategy", _EQUILIBRATE)
             highs.setOptionValue("dual_simplex_cost_perturbation_multiplier", 1.0)
         raise NumericalTrouble(str(status))
+
+    def follow_objective(self) -> None:
+        """After a new objective, the last vertex is a far better start than its duals are."""
+        self._highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX)
+        try:
+            self.solve()
+        finally:
+            self._highs.setOptionValue("simplex_strategy", _DUAL_SIMPLEX)
 
     def refine(self, vertex: Vertex, least_gain: float) -> Vertex:
         """Cuts the vertex off and solves again, for as long as its value gains this share."""
@@ -255,10 +264,10 @@ class Relaxation:
         if not duals.any():
             return np.zeros(0, dtype=int)
         sums = planes(self.form.cones, duals)
-        self._planes.append((self._pooled(self.form.cones.rows.summed(sums)), sums))
+        self._planes.append((self.pooled(self.form.cones.rows.summed(sums)), sums))
         return self._planes[-1][0]
 
-    def _pooled(self, rows: Rows) -> np.ndarray:
+    def pooled(self, rows: Rows) -> np.ndarray:
         """Adds rows to the pool, and returns their places."""
         first = len(self._pool)
         self._pool = Rows.stack([self._pool, rows], len(self.form.lower))

@@ -14,6 +14,7 @@ from scheduler.program import RANKS
 from scheduler.solvers.choices import MOST_CHOICES, Choices
 from scheduler.solvers.integers import Bounds, Integers
 from scheduler.solvers.moves import Moves
+from scheduler.solvers.root import Root
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,9 +66,7 @@ class Paths:
             costs = np.full((len(before), len(now)), -np.inf)
             if place is not None and period - 1 in places:
                 costs = (up_to + own)[place - 1, before, None] + (own + beyond)[place, now]
-                old, new = self._levels(place - 1, before), self._levels(place, now)
-                for axis, each in enumerate(switching[place]):
-                    costs += each[old[axis][:, None], new[axis]]
+                costs += self._switched(switching, place, before[:, None], now)
             left, reached = np.nonzero(costs < cutoff)
             found.append(
                 (np.full(len(left), period), before[left], now[reached], costs[left, reached])
@@ -75,21 +74,46 @@ class Paths:
             before, most = now, most - len(left)
             if most < 0 or not len(left):
                 return None
-        return Moves(choices, *map(np.concatenate, zip(*found, strict=True)))
+        times, tails, heads, least = map(np.concatenate, zip(*found, strict=True))
+        return Moves(choices, times, tails, heads, least)
 
-    def _levels(self, place: int, picked: np.ndarray) -> tuple[np.ndarray, ...]:
-        return np.unravel_index(self._states[place, picked], [*self._shape, 1])
+    def of_moves(self, lagrangian: Lagrangian, moves: Moves) -> tuple[float, np.ndarray]:
+        """No plan costs less than a constant, and an amount for each move that it makes."""
+        (constant, own, switching), (is_listed, (places, now)) = (
+            self._parts(lagrangian),
+            moves.listed,
+        )
+        costs = np.zeros(len(is_listed))
+        costs[is_listed] = own[places, now] + self._switched(
+            switching, places, moves.before[is_listed], now
+        )
+        return constant, costs
 
-    def _costs(self, lagrangian: Lagrangian) -> tuple[np.ndarray, ...]:
-        """The least before each [period, choice], in it and after it, and then the switchings'."""
+    def _switched(
+        self, switching: np.ndarray, place: np.ndarray | int, before: np.ndarray, now: np.ndarray
+    ) -> np.ndarray | float:
+        """What it costs to go from these choices to those."""
+        shape = [*self._shape, 1]
+        old, new = (
+            np.unravel_index(self._states[at], shape) for at in ((place - 1, before), (place, now))
+        )
+        return sum(switching[place, axis, old[axis], new[axis]] for axis in range(len(self._shape)))
+
+    def _parts(self, lagrangian: Lagrangian) -> tuple[float, np.ndarray, np.ndarray]:
+        """A constant, the cost of each [period, choice], and those of the switchings."""
         choices, prices, (lower, upper) = self._choices, lagrangian.of_columns, lagrangian.box
         others = np.minimum(prices * lower, prices * upper)
         others[choices.columns] = others[self._switches.columns] = 0
         own = lagrangian.of_choices + choices.priced(prices[choices.columns])
+        switching = self._switches.costs(lagrangian, max(self._shape, default=0))
+        return lagrangian.constant + others.sum(), own, switching
+
+    def _costs(self, lagrangian: Lagrangian) -> tuple[np.ndarray, ...]:
+        """The least before each [period, choice], in it and after it, and then the switchings'."""
+        constant, own, moves = self._parts(lagrangian)
         at = np.arange(len(own))[:, None], self._states
         staying = np.full((len(own), int(np.prod(self._shape))), np.inf)
         np.minimum.at(staying, at, own)
-        moves = self._switches.costs(lagrangian, max(self._shape, default=0))
         before, after = np.zeros((2, *staying.shape))
         reached = np.zeros(staying.shape[1])
         for place in range(len(own)):
@@ -99,13 +123,23 @@ class Paths:
             after[place - 1] = self._moved(
                 after[place] + staying[place], moves[place].swapaxes(1, 2)
             )
-        return lagrangian.constant + others.sum() + before[at], own, after[at], moves
+        return constant + before[at], own, after[at], moves
 
     def _moved(self, costs: np.ndarray, moves: np.ndarray) -> np.ndarray:
         """The least cost of each state, one switching later. Each kind switches by itself."""
         for levels, own in zip(self._shape, moves, strict=True):
             costs = (costs.reshape(levels, -1, 1) + own[:levels, None, :levels]).min(axis=0)
         return costs.ravel()
+
+
+def every_move(root: Root, most_choices: int) -> Moves | None:
+    """With the root's bound as their floor. None if some period has more choices."""
+    choices, form = Choices.of(root.integers, root.bounds), root.form
+    if choices is None or choices.is_real.shape[1] > most_choices:
+        return None
+    free = np.where(choices.is_real, 0, np.inf)
+    flat = Lagrangian(root.bound, np.zeros(len(form.lower)), free, root.relaxation.box)
+    return Paths(form, root.integers, choices).moves(flat, np.inf, form.periods.max() + 1, np.inf)
 
 
 class _Switches:

@@ -10,10 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from scheduler.form import Form, Rows, Scale
+from scheduler.form import Scale
 from scheduler.solvers.apart import Apart
 from scheduler.solvers.choices import Choices
-from scheduler.solvers.linear import NumericalTrouble, Relaxation, Snapshot
+from scheduler.solvers.elastic import Elastic
+from scheduler.solvers.linear import Snapshot
 
 _MOST_TURNS = 40
 _FIRST_REFINEMENTS = 2
@@ -38,17 +39,15 @@ class _Turn:
 class PeriodCosts:
     def __init__(self, apart: Apart, choices: Choices, scale: Scale, duals: np.ndarray) -> None:
         """`duals` are a hint, for the rows of the window."""
-        self._choices, keys = choices, len(choices.columns)
-        elastic = _with_targets(apart.form, apart.homes[choices.columns])
-        self._relaxation = Relaxation(elastic, scale, np.inf)
-        self._relaxation.take_hint(np.append(np.zeros(keys), duals[apart.rows]))
-        self._places = choices.periods.searchsorted(elastic.periods)
-        self._targets = len(apart.columns) + np.arange(keys)
+        self._choices, keys = choices, apart.homes[choices.columns]
+        picked = sparse.eye_array(len(apart.columns), format="csr")[keys]
+        box = np.zeros(len(keys)), apart.form.upper[keys]
+        self._elastic = Elastic(apart, picked, apart.form.periods[keys], box, scale, duals)
         self._turns: list[_Turn] = []
 
     @property
     def pivots(self) -> int:
-        return self._relaxation.pivots
+        return self._elastic.relaxation.pivots
 
     def bounds(
         self,
@@ -64,10 +63,9 @@ class PeriodCosts:
         A choice that cannot be met pays `size`, about the window's cost, for each unit of its
         distance from one that can.
         """
-        choices, relaxation, keys = self._choices, self._relaxation, len(centre)
+        choices, relaxation = self._choices, self._elastic.relaxation
         relaxation.deadline, usual = deadline, size / (choices.periods.max() + 1)
-        self._objective = np.concatenate([prices, np.zeros(keys), np.full(2 * keys, size)])
-        relaxation.set_objective(self._objective)
+        self._elastic.set_prices(prices, np.full(len(centre), size))
         costs, unsolved = np.full(choices.is_real.shape, -np.inf), wanted.copy()
         each, best = np.arange(len(costs)), np.full(len(costs), np.inf)
         picked = np.where(wanted, choices.distances(centre), np.inf).argmin(axis=1)
@@ -92,27 +90,9 @@ class PeriodCosts:
     def _plane(
         self, target: np.ndarray, enough: np.ndarray, most: int, least_rise: float
     ) -> np.ndarray:
-        """[period, choice]: the tangent to each period's cost at this commitment. The cost is
-        refined up to `most` times, while it is under `enough`."""
-        relaxation, choices, values = self._relaxation, self._choices, np.full(len(enough), np.inf)
-        relaxation.restrict(self._targets, target, target)
-        for refinements in range(most + 1):
-            if (x := relaxation.solve().x) is None:
-                raise NumericalTrouble("a period alone has no solution")
-            before, values = values, np.bincount(self._places, self._objective * x)
-            asked = choices.periods[(np.abs(values - before) > least_rise) & (values < enough)]
-            if refinements == most or not relaxation.cut_off(x, asked):
-                break
-        slopes = relaxation.reduced_costs()[self._targets]
-        at_zero = values - np.bincount(choices.places, slopes * target)
-        return at_zero[:, None] + choices.priced(slopes)
-
-
-def _with_targets(form: Form, columns: np.ndarray) -> Form:
-    """Three more columns for each of these: its target, and how far it is above and below that."""
-    keys, width = len(columns), len(form.lower)
-    picked = sparse.csr_array((np.ones(keys), (np.arange(keys), columns)), (keys, width))
-    own = sparse.eye_array(keys)
-    aims = Rows(sparse.hstack([picked, -own, -own, own], format="csr"), np.zeros(keys))
-    wider = form.widened(np.tile(form.upper[columns], 3), np.tile(form.periods[columns], 3))
-    return wider.with_rows(aims, aims[:0])
+        """[period, choice]: the tangent to each period's cost at this commitment."""
+        self._elastic.aim(target, target)
+        values, _ = self._elastic.solve(most, least_rise, enough)
+        slopes = self._elastic.slopes()
+        at_zero = values - np.bincount(self._choices.places, slopes * target)
+        return at_zero[:, None] + self._choices.priced(slopes)

@@ -11,6 +11,7 @@ from scheduler.solvers.integers import WHOLE, Bounds, Integers
 from scheduler.solvers.linear import Relaxation, Vertex
 from scheduler.solvers.master import gap_above
 from scheduler.solvers.probing import probe
+from scheduler.solvers.store import Store
 
 _MOST_GOMORY_ROUNDS = 10
 _LEAST_GAIN = 0.05
@@ -29,6 +30,7 @@ class Root:
     """Duals of an earlier root's `relaxation` and `probe`. This one's take their place."""
     known: np.ndarray | None
     """The latest plan, though it need not be whole."""
+    store: Store | None = None
     is_part: bool = False
     """Of a window, which is searched for a plan and not for a bound."""
     bound: float = field(init=False, default=-np.inf)
@@ -54,6 +56,7 @@ class Root:
             integers,
             lessons={name: compact.duals_of(program.lessons[name]) for name in taught},
             known=None if program.last_solved is None else compact.point_of(program.last_solved),
+            store=Store.of(program, sources),
         )
 
     @property

@@ -20,6 +20,8 @@ from scheduler.solvers.lifting import Lifting, Scope
 from scheduler.solvers.moves import Moves
 from scheduler.solvers.sparing import SparingInterior
 
+_MOST_COPIES = 110_000
+"""Columns. Two unlike diesels have about so many in all their transitions, over 96 periods."""
 _PULL = 3e-2
 """Of a period's cost: what a guess gives for following the weights."""
 _WIDEST_ROOM = 0.01
@@ -27,6 +29,10 @@ _WIDEST_ROOM = 0.01
 _REWARD = 1.6
 """Times the room between the bound and the cutoff."""
 _ROUGH_GAP = 1e-3
+
+
+def most_moves(form: Form) -> float:
+    return float(_MOST_COPIES * (form.periods.max() + 1) / len(form.lower))
 
 
 class Transitions(Lifting):
@@ -37,6 +43,8 @@ class Transitions(Lifting):
     def __init__(self, form: Form, scale: Scale, integers: Integers, moves: Moves) -> None:
         super().__init__(form, scale, integers)
         copies, self._moves = Copies.of(form, moves), moves
+        if moves.levels is not None:
+            copies = copies.within(*moves.levels)
         self._joined, self._owners = Joined.of(form, moves, copies), copies.column_owners
         self.form = self._joined.form
         self.floors = np.where(copies.is_possible, moves.floors, np.inf)

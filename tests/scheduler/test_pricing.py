@@ -92,7 +92,7 @@ def test_a_search_that_prices_and_polishes_at_once_agrees_with_scip(monkeypatch,
     monkeypatch.setattr(highs, "_LATE_NODES", 1)
     # Otherwise the cones might never hand over to the planes.
     monkeypatch.setattr(highs, "_NEARLY_THERE", -np.inf)
-    monkeypatch.setattr("scheduler.solvers.hull._MOST_COPIES", 0)
+    monkeypatch.setattr("scheduler.solvers.transitions._MOST_COPIES", 0)
     monkeypatch.setattr("scheduler.solvers.root._LONG_SEARCH_PER_COLUMN", 0)
     monkeypatch.setattr("scheduler.solvers.root._LONG_SEARCH", 1)
     scenario = plausible_site(seed, QUARTERS)

@@ -8,8 +8,6 @@ import numpy as np
 import pytest
 
 from benchmarks.sites import first_state, plausible_site
-from scheduler import algebra
-from scheduler.program import Column, Program
 from scheduler.solvers import cone_tree, highs
 from scheduler.solvers.choices import Choices
 from scheduler.solvers.cone import solve_cone
@@ -19,40 +17,7 @@ from scheduler.solvers.paths import Lagrangian, Paths
 from scheduler.solvers.sparing import SparingInterior
 from scheduler.solvers.transitions import Transitions
 from tests.scheduler.builders import assert_bounds_hold, first_window, root_of, searched
-
-START_COST = 6.0
-
-
-def cycling_program(need_mw, store_mwh, units=1):
-    """Each period of a diesel costs 10 and gives up to 2 MWh. A start costs 6, a lacking MWh 100.
-
-    The store is empty at first, and one diesel is running.
-    """
-    count, program = len(need_mw), Program(1.0, 100.0, 32.0)
-    on, start, stop, made, stored, lacking = (algebra.Variable(count) for _ in range(6))
-    zeros, periods, earlier = np.zeros(count), np.arange(count), np.eye(count, k=-1)
-    kinds = {"binary": on, "start": start, "stop": stop}
-    columns = [Column(x, zeros, zeros + units, kind, periods) for kind, x in kinds.items()]
-    for x, most in ((made, 2.0 * units), (stored, store_mwh), (lacking, 2.0 * units)):
-        columns.append(Column(x, zeros, zeros + most, "continuous", periods))
-    rows = [
-        ("switching", start - stop == on - earlier @ on - np.eye(count)[0]),
-        ("minimum", start <= on),
-        ("minimum", stop <= units - on),
-        ("rating", made <= 2 * on),
-        ("energy", stored == earlier @ stored + made + lacking - np.array(need_mw)),
-    ]
-    program.add_block(columns, rows, algebra.sum(10 * on + START_COST * start + 100 * lacking))
-    return program
-
-
-def cost_by_hand(on, need_mw, store_mwh):
-    """Energy is free, so the store is kept as full as it can be."""
-    stored, cost = 0.0, 10 * sum(on) + START_COST * np.diff([1, *on]).clip(0).sum()
-    for running, mw in zip(on, need_mw, strict=True):
-        stored += 2 * running - mw
-        cost, stored = cost + 100 * max(-stored, 0), min(max(stored, 0), store_mwh)
-    return cost
+from tests.scheduler.cycling import START_COST, cost_by_hand, cycling_program
 
 
 def solved(lifting, root, cutoff=np.inf):
@@ -73,6 +38,11 @@ def priced(root, rounds=4):
     return hull
 
 
+def transitions_of(hull, scope, root):
+    moves = hull.moves(scope, np.inf, np.inf)
+    return Transitions(root.form, root.relaxation.scale, root.integers, moves)
+
+
 def test_a_diesel_that_cycles_pays_for_its_starts():
     """By hand: the store holds one period's load, so the diesel runs every other period, for 60,
     and starts five times, for 30. The hull sees half a diesel running steadily."""
@@ -80,7 +50,7 @@ def test_a_diesel_that_cycles_pays_for_its_starts():
     hull = priced(root)
     answer, scope, _ = solved(hull, root)
     assert answer.bound < 66
-    assert solved(hull.transitions(scope, np.inf), root)[0].bound == pytest.approx(90, rel=1e-3)
+    assert solved(transitions_of(hull, scope, root), root)[0].bound == pytest.approx(90, rel=1e-3)
 
 
 @pytest.mark.parametrize(("seed", "units"), [*product(range(4), [1, 2])])
@@ -94,7 +64,7 @@ def test_no_floor_is_above_the_cheapest_plan_that_takes_its_option(seed, units):
     _, scope, floors = solved(hull, root)
     for period, running in product(range(6), range(units + 1)):
         assert floors[period, running] <= costs[plans[:, period] == running].min() + 1e-4
-    transitions = hull.transitions(scope, np.inf)
+    transitions = transitions_of(hull, scope, root)
     answer, _, closer = solved(transitions, root)
     assert floors.min() - 0.01 <= answer.bound <= costs.min() + 1e-4
     moves = transitions._moves
@@ -126,7 +96,7 @@ def test_paths_agree_with_trying_every_commitment(seed, units):
 def hasty(monkeypatch):
     """A search that prices at once, and turns to the transitions after one node."""
     is_slow, made = Pace.is_slow, mock.Mock(side_effect=Transitions)
-    monkeypatch.setattr("scheduler.solvers.hull.Transitions", made)
+    monkeypatch.setattr(highs, "Transitions", made)
     monkeypatch.setattr(highs, "_LATE_NODES", 1)
     monkeypatch.setattr(highs, "_PRICED_TRIAL_NODES", 1)
     monkeypatch.setattr(
@@ -145,7 +115,9 @@ def test_the_search_finds_the_best_of_all_cycles_however_little_it_first_hopes(
     for seed in range(5):
         need_mw = np.random.default_rng(seed).uniform(0.4, 1.3, 11)
         best = min(cost_by_hand(on, need_mw, 1.7) for on in product([0, 1], repeat=11))
-        outcome = searched(cycling_program(need_mw, 1.7), "highs")
+        program = cycling_program(need_mw, 1.7)
+        program.stored = None  # which would settle it before the transitions
+        outcome = searched(program, "highs")
         assert outcome.solution.objective == pytest.approx(best, rel=2e-4)
         assert best * (1 - 2e-4) <= outcome.bound <= best + 1e-4
     assert hasty.called
@@ -159,7 +131,7 @@ def test_on_a_site_the_transitions_spare_every_plan(seed):
     window = first_window(scenario, first_state(scenario), period=70)
     program, (compact, root) = window.program, root_of(window.program)
     hull, on = priced(root, 1), program.columns_of(window.model.variables["diesel.on"])
-    transitions, plans = hull.transitions(solved(hull, root)[1], np.inf), 0
+    transitions, plans = transitions_of(hull, solved(hull, root)[1], root), 0
     is_held = root.integers.enforced & (root.integers.rank == 0)
     for _ in range(8):
         x = np.zeros(program.width)
