@@ -5,7 +5,7 @@ from typing import Any
 
 # A release that changes any result raises the second number: saved work is continued only by a
 # release whose first two numbers are the same.
-__version__ = "0.6.0"
+__version__ = "0.7.0"
 
 # Resolved on first use, so that `--help` does not wait for the solvers to import.
 _HOMES = {

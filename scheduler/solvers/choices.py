@@ -45,7 +45,7 @@ class Choices:
             np.concatenate(chosen),
             np.array(list(found)),
             np.arange(len(found)).repeat([len(each) for each in chosen]),
-            np.vstack([table[numbers.clip(max=len(table) - 1)].T for table in tables]),
+            np.hstack([table[numbers.clip(max=len(table) - 1)] for table in tables]).T.copy(),
             numbers < counts[:, None],
         )
 

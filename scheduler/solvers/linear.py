@@ -268,7 +268,7 @@ class Relaxation:
         return self._planes[-1][0]
 
     def pooled(self, rows: Rows) -> np.ndarray:
-        """Adds rows to the pool, and returns their places."""
+        """Adds rows to the pool, where they wait until they are broken. Returns their places."""
         first = len(self._pool)
         self._pool = Rows.stack([self._pool, rows], len(self.form.lower))
         self._floor = np.append(self._floor, self._floors(rows))

@@ -76,9 +76,8 @@ class MoveCosts:
 
     def is_solved(self, changes: np.ndarray, within: float) -> np.ndarray:
         """Whether each move has itself been solved for about its change."""
-        return np.asarray(
-            (np.abs(np.reshape(self._solved_at, (-1, len(changes))) - changes) < within).any(axis=0)
-        )
+        solved_at = np.reshape(self._solved_at, (-1, len(changes)))
+        return np.asarray((np.abs(solved_at - changes) < within).any(axis=0))
 
     def solve_for(self, picked: np.ndarray, changes: np.ndarray) -> np.ndarray:
         """A move of each period. Returns the changes as near to these as they can make."""
@@ -86,9 +85,8 @@ class MoveCosts:
         self._set_prices(self._prices, 1.0)
         values, x = self._solve()
         slopes = self._elastic.slopes()[len(targets) :]
-        return self._add_lines(
-            picked, x, slopes, self._heights(picked, targets, values - slopes * changes)
-        )
+        heights = self._heights(picked, targets, values - slopes * changes)
+        return self._add_lines(picked, x, slopes, heights)
 
     def solve_cheaply(self, picked: np.ndarray) -> np.ndarray:
         """The same, for the changes that they would make if stored energy were worth little."""
@@ -99,6 +97,7 @@ class MoveCosts:
         return self._add_lines(picked, x, slopes, self._heights(picked, targets, values))
 
     def find_lowest(self, picked: np.ndarray) -> None:
+        """Of the level at the start, which has to last through the move and back its reserve."""
         relaxation, worth = self._elastic.relaxation, _LEVEL_WORTH * self._size / self._capacity
         snapshot = relaxation.snapshot()
         self._set_prices(worth * self._level, 0.0)
@@ -134,10 +133,8 @@ class MoveCosts:
     def _aim(self, picked: np.ndarray, changes: np.ndarray | None = None) -> np.ndarray:
         """At these moves, and these changes or any. Returns the targets of the commitments."""
         moves, values = self._moves, self._values
-        own, is_old = (
-            picked[self._apart.form.periods[self._held]],
-            self._apart.ages[self._held] == 1,
-        )
+        own = picked[self._apart.form.periods[self._held]]
+        is_old = self._apart.ages[self._held] == 1
         targets = values[np.arange(len(own)), np.where(is_old, moves.before[own], moves.now[own])]
         inwards = np.where(targets > values.min(axis=1), -1, targets < values.max(axis=1))
         targets += _INWARD * is_old * inwards
@@ -162,11 +159,8 @@ class MoveCosts:
         moves, apart = self._moves, self._apart
         slopes = self._elastic.slopes()[: len(targets)] * (apart.ages[self._held] == 1)
         rises = np.zeros((len(picked), self._values.shape[1]))
-        np.add.at(
-            rises,
-            apart.form.periods[self._held],
-            slopes[:, None] * (self._values - targets[:, None]),
-        )
+        by_choice = slopes[:, None] * (self._values - targets[:, None])
+        np.add.at(rises, apart.form.periods[self._held], by_choice)
         heights = values[moves.periods] + rises[moves.periods, moves.before]
         return np.where(moves.now == moves.now[picked][moves.periods], heights, np.nan)
 

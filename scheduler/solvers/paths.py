@@ -127,8 +127,10 @@ class Paths:
 
     def _moved(self, costs: np.ndarray, moves: np.ndarray) -> np.ndarray:
         """The least cost of each state, one switching later. Each kind switches by itself."""
-        for levels, own in zip(self._shape, moves, strict=True):
-            costs = (costs.reshape(levels, -1, 1) + own[:levels, None, :levels]).min(axis=0)
+        for levels, own in zip(reversed(self._shape), moves[::-1], strict=True):
+            # The last axis comes to the front, which keeps NumPy's inner loops long.
+            by_level = costs.reshape(-1, levels).T.copy()
+            costs = (by_level[:, None] + own[:levels, :levels, None]).min(axis=0)
         return costs.ravel()
 
 

@@ -47,11 +47,11 @@ class _Pass:
 
 class Storage:
     def __init__(self, root: Root, store: Store, moves: Moves, gap: float) -> None:
-        self.moves, self.form = moves, root.form
+        self.moves = moves
         """At the end, only those that a cheaper plan may make, and the levels that it can have."""
-        self._root, self._store, self._gap = root, store, gap
+        self.form, self._root, self._store, self._gap = root.form, root, store, gap
         self._moves, self._floors = moves, moves.floors
-        self._size = max(abs(self.bound), 1.0)
+        self._size = max(abs(max(self.bound, root.bound)), 1.0)
         self._costs = MoveCosts(root, store, moves, self._size)
         self._rounding = Rounding(root.integers, root.known, is_eager=True)
         self._margins = list(_MARGINS)
@@ -82,7 +82,7 @@ class Storage:
                 self._find_cheapest(cutoff)
             else:
                 self._costs.take_care()
-                if found := self._raise_floors(min(self._reach(1), cutoff), _MIDDLE_LEVELS):
+                if found := self._raise_floors(min(self._reach(), cutoff), _MIDDLE_LEVELS):
                     self._refine(found, least_error=-np.inf)
                 if cutoff - self.bound < _NEAR * self._gap * self._size:
                     break
@@ -114,7 +114,7 @@ class Storage:
                 break
             if (error := self._refine(found, settled)) < settled:
                 break
-            reach = min(self._reach(1) + error / 2, cutoff)
+            reach = min(self._reach() + error / 2, cutoff)
 
     def _refine(self, found: _Pass, least_error: float) -> float:
         """Solves each period's cheapest moves, for the changes that they were found to make.
@@ -184,7 +184,7 @@ class Storage:
             kept, cheapest_ways(self._moves[kept], pieces, is_allowed, costs.constant), step
         )
 
-    def _reach(self, share: float) -> float:
+    def _reach(self, share: float = 1.0) -> float:
         return self.bound + share * _WITHIN_REACH * self._size
 
     def _below(self, cost: float) -> np.ndarray:
