@@ -32,7 +32,7 @@ class Copies:
         apart = Apart.of(window, np.arange(moves.periods[-1] + 1), with_switching=True)
         repeated, sources, owners, row_owners = _repeated(apart, moves.periods)
         columns, count = apart.columns[sources], len(moves.periods)
-        lower, upper = _committed(window, columns, moves, owners)
+        lower, upper = _committed(window, columns, apart.ages[sources], moves, owners)
         repeated = replace(repeated, objective=window.objective[columns], lower=lower, upper=upper)
         is_linked = (np.bincount(apart.columns) > 1)[columns] | repeated.whole
         is_linked |= window.periods[columns] < 0
@@ -93,12 +93,11 @@ def _pairs(wanted: np.ndarray, periods: np.ndarray) -> tuple[np.ndarray, np.ndar
 
 
 def _committed(
-    window: Form, columns: np.ndarray, moves: Moves, owners: np.ndarray
+    window: Form, columns: np.ndarray, age: np.ndarray, moves: Moves, owners: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Bounds on copies of these columns, that hold the commitments at both ends of a transition."""
     choices, keys = moves.choices, np.full(len(window.lower), -1)
     keys[choices.columns] = np.arange(len(choices.columns))
-    age = moves.periods[owners] - window.periods[columns]
     held = np.flatnonzero((keys[columns] >= 0) & (age <= 1))
     picked = np.where(age[held] == 0, moves.now[owners[held]], moves.before[owners[held]])
     lower, upper = window.lower[columns], window.upper[columns]

@@ -1,5 +1,7 @@
 """A diesel and a small store, whose cheapest plans can be worked out by hand."""
 
+from itertools import product
+
 import numpy as np
 
 from scheduler import algebra
@@ -39,3 +41,12 @@ def cost_by_hand(on, need_mw, store_mwh):
         stored += 2 * running - mw
         cost, stored = cost + 100 * max(-stored, 0), min(max(stored, 0), store_mwh)
     return cost
+
+
+def enumerated_cycling(seed, units):
+    """A random program of six periods, all its commitments, and their costs by hand."""
+    rng = np.random.default_rng(seed)
+    need_mw, store_mwh = rng.uniform(0.2, 1.6 * units, 6), rng.uniform(0.5, 2.5)
+    plans = np.array(list(product(range(units + 1), repeat=6)))
+    costs = np.array([cost_by_hand(on, need_mw, store_mwh) for on in plans])
+    return cycling_program(need_mw, store_mwh, units), plans, costs

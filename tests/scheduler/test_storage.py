@@ -20,7 +20,7 @@ from scheduler.solvers.paths import every_move
 from scheduler.solvers.storage import Storage
 from sim.weather.provider import make_weather
 from tests.scheduler.builders import first_window, root_of, searched
-from tests.scheduler.cycling import cost_by_hand, cycling_program
+from tests.scheduler.cycling import cost_by_hand, cycling_program, enumerated_cycling
 
 
 def random_lines(rng, functions):
@@ -111,12 +111,9 @@ def moves_of(moves, x):
 
 @pytest.mark.parametrize(("seed", "units"), [*product(range(4), [1, 2])])
 def test_no_move_is_closed_or_overpriced_that_a_cheaper_plan_makes(seed, units):
-    rng = np.random.default_rng(seed)
-    need_mw, store_mwh = rng.uniform(0.2, 1.6 * units, 6), rng.uniform(0.5, 2.5)
-    plans = np.array(list(product(range(units + 1), repeat=6)))
-    costs = np.array([cost_by_hand(on, need_mw, store_mwh) for on in plans])
+    program, plans, costs = enumerated_cycling(seed, units)
     cutoff = 1.3 * costs.min()
-    storage, _ = followed(root_of(cycling_program(need_mw, store_mwh, units))[1], cutoff)
+    storage, _ = followed(root_of(program)[1], cutoff)
     assert storage.bound <= costs.min() + 1e-6
     moves = storage.moves
     floors = dict(

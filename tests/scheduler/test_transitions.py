@@ -17,7 +17,7 @@ from scheduler.solvers.paths import Lagrangian, Paths
 from scheduler.solvers.sparing import SparingInterior
 from scheduler.solvers.transitions import Transitions
 from tests.scheduler.builders import assert_bounds_hold, first_window, root_of, searched
-from tests.scheduler.cycling import START_COST, cost_by_hand, cycling_program
+from tests.scheduler.cycling import START_COST, cost_by_hand, cycling_program, enumerated_cycling
 
 
 def solved(lifting, root, cutoff=np.inf):
@@ -55,11 +55,8 @@ def test_a_diesel_that_cycles_pays_for_its_starts():
 
 @pytest.mark.parametrize(("seed", "units"), [*product(range(4), [1, 2])])
 def test_no_floor_is_above_the_cheapest_plan_that_takes_its_option(seed, units):
-    rng = np.random.default_rng(seed)
-    need_mw, store_mwh = rng.uniform(0.2, 1.6 * units, 6), rng.uniform(0.5, 2.5)
-    plans = np.array(list(product(range(units + 1), repeat=6)))
-    costs = np.array([cost_by_hand(on, need_mw, store_mwh) for on in plans])
-    _, root = root_of(cycling_program(need_mw, store_mwh, units))
+    program, plans, costs = enumerated_cycling(seed, units)
+    _, root = root_of(program)
     hull = priced(root)
     _, scope, floors = solved(hull, root)
     for period, running in product(range(6), range(units + 1)):
